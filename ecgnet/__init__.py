@@ -1,0 +1,52 @@
+"""Label every heartbeat in an ECG. A research tool, not a medical device."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "1.0.0"
+
+if TYPE_CHECKING:
+    from ecgnet.dsp.denoising import denoise
+    from ecgnet.errors import InputError, InputWarning
+    from ecgnet.inference.beats import Beats
+    from ecgnet.inference.delineation import Waves, delineate
+    from ecgnet.inference.pipeline import annotate, detect
+    from ecgnet.io.formats import read
+    from ecgnet.io.recording import Recording
+
+__all__ = [
+    "Beats",
+    "InputError",
+    "InputWarning",
+    "Recording",
+    "Waves",
+    "annotate",
+    "delineate",
+    "denoise",
+    "detect",
+    "read",
+]
+
+# Loaded on first use, so that `ecgnet --help` does not wait for SciPy.
+_HOMES = {
+    "Beats": "inference.beats",
+    "InputError": "errors",
+    "InputWarning": "errors",
+    "Recording": "io.recording",
+    "Waves": "inference.delineation",
+    "annotate": "inference.pipeline",
+    "delineate": "inference.delineation",
+    "denoise": "dsp.denoising",
+    "detect": "inference.pipeline",
+    "read": "io.formats",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ecgnet' has no attribute {name!r}")
+    return getattr(import_module(f"ecgnet.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

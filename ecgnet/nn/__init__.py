@@ -1,0 +1,32 @@
+"""Differentiable signal layers and the hybrid beat classifier. Needs the ``train`` extra."""
+
+from ecgnet.nn import functional
+from ecgnet.nn.hybrid import HybridConfig, HybridNet
+from ecgnet.nn.layers import (
+    DWT,
+    IDWT,
+    SWT,
+    Bicoherence,
+    BispectralFeatures,
+    Bispectrum,
+    Cumulant,
+    MeanTeager,
+    SubbandCumulants,
+    Teager,
+)
+
+__all__ = [
+    "DWT",
+    "IDWT",
+    "SWT",
+    "Bicoherence",
+    "BispectralFeatures",
+    "Bispectrum",
+    "Cumulant",
+    "HybridConfig",
+    "HybridNet",
+    "MeanTeager",
+    "SubbandCumulants",
+    "Teager",
+    "functional",
+]

@@ -1,0 +1,110 @@
+"""Argument checks, precision and cache blocking, shared by the transforms."""
+
+import math
+from collections.abc import Callable, Collection
+
+import torch
+from torch import Tensor
+
+_CPU_CACHE_BYTES = 1 << 20
+
+
+def as_signal(x: Tensor, min_length: int = 1, name: str = "x") -> Tensor:
+    """Check ``x`` and widen half precision, in which third powers lose all their digits."""
+    if not isinstance(x, Tensor):
+        raise TypeError(f"{name} must be a torch.Tensor, got {type(x).__name__}; use torch.as_tensor")
+    if not x.is_floating_point():
+        raise TypeError(f"{name} must have a real floating-point dtype, got {x.dtype}; use {name}.float()")
+    if x.ndim == 0 or x.shape[-1] < min_length:
+        raise ValueError(f"{name} must have shape (..., time) with time >= {min_length}, got {tuple(x.shape)}")
+    return x if x.dtype == torch.float64 else x.float()
+
+
+def check_count(name: str, value: int, least: int, most: int | None = None) -> None:
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise TypeError(f"{name} must be an integer, got {value!r}")
+    if value < least or (most is not None and value > most):
+        bounds = f"at least {least}" if most is None else f"between {least} and {most}"
+        raise ValueError(f"{name} must be {bounds}, got {value}")
+
+
+def check_choice(name: str, value: str, choices: Collection[str]) -> None:
+    if value not in choices:
+        raise ValueError(f"{name} must be one of {', '.join(choices)}; got {value!r}")
+
+
+def full_precision(x: Tensor) -> torch.autocast:
+    return torch.autocast(x.device.type, enabled=False)
+
+
+def centred(x: Tensor) -> Tensor:
+    return x - x.mean(-1, keepdim=True)
+
+
+def is_eager(x: Tensor) -> bool:
+    """False while compiling, exporting or faking, when nothing may be cached or looped over."""
+    return not torch.compiler.is_compiling() and type(x) in (Tensor, torch.nn.Parameter)
+
+
+def needs_grad(x: Tensor) -> bool:
+    return x.requires_grad and torch.is_grad_enabled()
+
+
+def shifts(x: Tensor, count: int) -> Tensor:
+    """``(..., count, time - count + 1)``, where row i is ``x`` from sample i on."""
+    length = x.shape[-1] - count + 1
+    if is_eager(x):
+        return x.unfold(-1, length, 1)
+    # Slices export to block copies; unfold exports to an element-wise gather.
+    return torch.stack([x[..., start : start + length] for start in range(count)], -2)
+
+
+def in_cache_blocks(transform: Callable[[Tensor], Tensor], x: Tensor, work_per_row: int) -> Tensor:
+    """Apply ``transform`` to as many rows at a time as keep its intermediates in a CPU's cache.
+
+    On other devices and in traced graphs it runs once, on everything.
+    """
+    if not is_eager(x) or x.device.type != "cpu":
+        return transform(x)
+    block = max(1, _CPU_CACHE_BYTES * torch.get_num_threads() // (work_per_row * x.element_size()))
+    if math.prod(x.shape[:-1]) <= block:
+        return transform(x)
+    rows = x.flatten(0, -2)
+    if needs_grad(x):
+        result = torch.cat([transform(part) for part in rows.split(block)])
+    else:
+        first = transform(rows[:block])
+        result = first.new_empty(rows.shape[0], *first.shape[1:])
+        result[:block] = first
+        for start in range(block, rows.shape[0], block):
+            result[start : start + block] = transform(rows[start : start + block])
+    return result.unflatten(0, x.shape[:-1])
+
+
+def dft(x: Tensor, n_bins: int) -> tuple[Tensor, Tensor]:
+    """Real and imaginary parts of the first ``n_bins`` DFT bins, which wrap around past the length."""
+    length = x.shape[-1]
+    bins = torch.arange(n_bins, device=x.device)
+    if torch.compiler.is_exporting():
+        # ONNX has no complex tensors, and its DFT operator is slow on short inputs.
+        turns = (torch.arange(length, device=x.device)[:, None] * bins % length).to(x.dtype) / length
+        return x @ torch.cos(2 * math.pi * turns), x @ -torch.sin(2 * math.pi * turns)
+    if x.numel() == 0:  # the FFT libraries refuse an empty batch
+        empty = x.new_zeros(*x.shape[:-1], n_bins)
+        return empty, empty
+    if n_bins <= length // 2 + 1:
+        return torch.view_as_real(torch.fft.rfft(x))[..., :n_bins, :].unbind(-1)  # type: ignore[return-value]
+    return torch.view_as_real(torch.fft.fft(x))[..., bins % length, :].unbind(-1)  # type: ignore[return-value]
+
+
+def safe_sqrt(x: Tensor) -> Tensor:
+    """Square root whose gradient at zero is zero, not infinite."""
+    positive = x > 0
+    return torch.where(positive, torch.where(positive, x, 1.0).sqrt(), x * 0)
+
+
+def peak_normalised(x: Tensor) -> tuple[Tensor, Tensor]:
+    """``x`` scaled to a peak of 1, and that scale. High powers of the result cannot overflow."""
+    peak = x.detach().abs().amax(-1, keepdim=True)
+    peak = torch.where(peak > 1e-30, peak, 1.0)
+    return x / peak, peak
