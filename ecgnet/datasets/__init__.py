@@ -1,0 +1,1 @@
+"""Annotated databases: records, splits, noise and downloads."""

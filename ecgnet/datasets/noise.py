@@ -1,0 +1,61 @@
+"""Real noise from the MIT-BIH Noise Stress Test database, and synthetic mains."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from ecgnet.datasets.splits import data_root, list_records
+from ecgnet.dsp.resampling import bridged, rate_ratio, resample
+from ecgnet.errors import InputError
+from ecgnet.io.channels import ReadOptions
+from ecgnet.io.wfdb_records import ecg_leads, open_wfdb
+
+RECORDED = {"wander": "bw", "muscle": "ma", "motion": "em"}
+KINDS = (*RECORDED, "mains")
+
+
+@lru_cache(maxsize=16)
+def recorded_noise(folder: Path, kind: str, fs: float, half: Literal["train", "test"]) -> np.ndarray:
+    """Both channels end to end, at unit variance. The first half of each trains; the second tests."""
+    (stem,) = list_records(folder, RECORDED[kind])
+    pieces = []
+    for lead in ecg_leads(stem):
+        channel = open_wfdb(stem, ReadOptions(lead=lead))
+        samples = np.array_split(channel.signal, 2)[half == "test"]
+        pieces.append(resample(samples - np.nanmean(samples), rate_ratio(channel.fs, fs)))
+    noise = np.concatenate(pieces)
+    return noise / noise.std()
+
+
+def _mains(length: int, fs: float, rng: np.random.Generator) -> np.ndarray:
+    time = np.arange(length) / fs
+    frequency = rng.choice([50, 60]) + rng.uniform(-0.1, 0.1)
+    swell = 1 + 0.2 * np.sin(2 * np.pi * rng.uniform(0.02, 0.2) * time)
+    return swell * np.sin(2 * np.pi * frequency * time + rng.uniform(0, 2 * np.pi))
+
+
+def add_noise(
+    signal: np.ndarray,
+    fs: float,
+    kinds: Sequence[str],
+    snr_db: float,
+    *,
+    seed: int = 0,
+    half: Literal["train", "test"] = "test",
+) -> np.ndarray:
+    """``signal`` plus equal powers of each kind; the SNR is the signal's variance over the noise's."""
+    if not kinds or not set(kinds) <= set(KINDS):
+        raise InputError(f"the noise {','.join(kinds)!r} is unknown; choose from {', '.join(KINDS)}")
+    rng = np.random.default_rng(seed)
+    noise = np.zeros(len(signal))
+    for kind in kinds:
+        if kind == "mains":
+            part = _mains(len(signal), fs, rng)
+        else:
+            source = recorded_noise(data_root() / "nstdb", kind, fs, half)
+            part = source.take(rng.integers(len(source)) + np.arange(len(signal)), mode="wrap")
+        noise += (part - part.mean()) / part.std()
+    return signal + noise * (bridged(signal).std() / noise.std() * 10 ** (-snr_db / 20))

@@ -1,0 +1,49 @@
+"""Classical QRS detectors, and placing a detection on its peak."""
+
+import numpy as np
+from scipy.fft import next_fast_len
+from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.signal import butter, find_peaks, hilbert, sosfiltfilt
+
+_SHORTEST_S = 2.5
+
+
+def _long_enough(signal: np.ndarray, fs: float) -> np.ndarray:
+    return np.pad(signal.astype(np.float64), (0, max(0, int(_SHORTEST_S * fs) - len(signal))), mode="edge")
+
+
+def pan_tompkins(signal: np.ndarray, fs: float) -> np.ndarray:
+    """Pan and Tompkins (1985), as sleepecg implements it."""
+    from sleepecg import detect_heartbeats
+
+    # sleepecg skips a flat start, and must have enough left to learn its thresholds.
+    first = max(0, int(np.argmax(signal != signal[0])) - 1)
+    if signal.min() == signal.max():
+        return np.empty(0, np.int64)
+    peaks = first + detect_heartbeats(_long_enough(signal[first:], fs), fs)
+    return peaks[peaks < len(signal)]
+
+
+def hilbert_detector(signal: np.ndarray, fs: float) -> np.ndarray:
+    """Benitez's detector, as Kamath uses it: peaks of the Hilbert transform of the ECG's slope.
+
+    Departures: the magnitude is searched, so that polarity does not matter, and the band is 8 to 20 Hz,
+    since Kamath's 0.5 to 40 Hz lets T waves and muscle noise through.
+    """
+    slope = np.gradient(sosfiltfilt(butter(2, (8, 20), "bandpass", fs=fs, output="sos"), _long_enough(signal, fs)))
+    transformed = np.abs(hilbert(slope, next_fast_len(len(slope))).imag[: len(signal)])
+    step = int(fs / 2)
+    level = median_filter(maximum_filter1d(transformed, int(2 * fs))[::step], 17, mode="reflect")
+    threshold = np.maximum(0.3 * level.repeat(step)[: len(signal)], 1e-9 * np.abs(signal).max() + 1e-30)
+    return find_peaks(transformed, height=threshold, distance=0.24 * fs)[0]
+
+
+def on_peak(waves: np.ndarray, positions: np.ndarray, reach: int) -> np.ndarray:
+    """Move each position to the largest deflection within ``reach`` samples, to a fraction of a sample."""
+    offsets = np.arange(-reach, reach + 1)
+    near = np.round(positions).astype(np.int64)[:, None] + offsets
+    # The taper decides between an R and an S wave of like size in favour of the nearer.
+    heights = np.abs(waves.take(near, mode="clip")) * (1 - 0.5 * (offsets / reach) ** 2)
+    best = near[np.arange(len(near)), heights.argmax(1)]
+    before, top, after = (np.abs(waves.take(best + step, mode="clip")) for step in (-1, 0, 1))
+    return best + (0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-9)).clip(-0.5, 0.5)

@@ -1,0 +1,1 @@
+"""Recordings, one reader per file format, and safe writing."""

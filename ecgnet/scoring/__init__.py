@@ -1,0 +1,1 @@
+"""Beat classes, beat matching and statistics."""
