@@ -1,0 +1,1 @@
+"""Running the ONNX models. Nothing here needs torch."""
