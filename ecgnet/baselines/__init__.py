@@ -1,0 +1,1 @@
+"""The papers' feature-and-classifier systems. Needs the ``baselines`` extra."""

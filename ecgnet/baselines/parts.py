@@ -1,0 +1,67 @@
+"""What the recipes need and no library has."""
+
+from typing import Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.metrics import pairwise_distances_chunked
+from sklearn.mixture import GaussianMixture
+
+from ecgnet.dsp.wave_measures import HARIKUMAR, statistics
+from ecgnet.inference.delineation import delineate
+
+
+class ProbabilisticNetwork(ClassifierMixin, BaseEstimator):
+    """Specht's PNN: the class with the largest sum of Gaussian kernels around its training examples."""
+
+    def __init__(self, spread: float = 0.5) -> None:
+        self.spread = spread
+
+    def fit(self, features: np.ndarray, labels: np.ndarray) -> Self:
+        self.classes_, indices = np.unique(labels, return_inverse=True)
+        self.examples_ = features.astype(np.float32)
+        self.membership_ = np.eye(len(self.classes_), dtype=np.float32)[indices]
+        return self
+
+    def predict(self, features: np.ndarray) -> np.ndarray:
+        def votes(squares: np.ndarray, _start: int) -> np.ndarray:
+            # Counting from the nearest example keeps far queries from underflowing to a tie.
+            exponents = (squares.min(1, keepdims=True) - squares) / np.float32(2 * self.spread**2)
+            return np.exp(exponents.clip(-60)) @ self.membership_
+
+        chunks = pairwise_distances_chunked(
+            features.astype(np.float32), self.examples_, reduce_func=votes, working_memory=16, squared=True
+        )
+        return self.classes_[np.vstack(list(chunks)).argmax(1)]
+
+
+class MixtureClassifier(ClassifierMixin, BaseEstimator):
+    """One Gaussian mixture for each class, and Bayes's rule."""
+
+    def __init__(self, n_components: int = 1, random_state: int | None = None) -> None:
+        self.n_components, self.random_state = n_components, random_state
+
+    def fit(self, features: np.ndarray, labels: np.ndarray) -> Self:
+        self.classes_, self.counts_ = np.unique(labels, return_counts=True)
+        self.mixtures_ = [
+            GaussianMixture(self.n_components, reg_covar=1e-4, random_state=self.random_state).fit(
+                features[labels == label]
+            )
+            for label in self.classes_
+        ]
+        return self
+
+    def predict(self, features: np.ndarray) -> np.ndarray:
+        scores = np.stack([mixture.score_samples(features) for mixture in self.mixtures_], 1)
+        return self.classes_[(scores + np.log(self.counts_)).argmax(1)]
+
+
+def wave_features(segments: np.ndarray, fs: float) -> np.ndarray:
+    """Harikumar's features: each segment's statistics, and the medians over its beats (NaN without any)."""
+    columns = statistics(segments)
+    measured = [delineate(segment, fs).measurements for segment in segments]
+    for name in HARIKUMAR:
+        if name not in columns:
+            known = [beats[name][~np.isnan(beats[name])] for beats in measured]
+            columns[name] = np.array([np.median(values) if len(values) else np.nan for values in known])
+    return np.stack([columns[name] for name in HARIKUMAR], 1)

@@ -1,0 +1,88 @@
+"""Scoring a recipe as its paper did, and with patients kept apart."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import StratifiedGroupKFold, StratifiedShuffleSplit
+from sklearn.pipeline import Pipeline, make_pipeline
+
+from ecgnet.baselines.examples import Examples, compute_features, draw_examples
+from ecgnet.baselines.recipe import Recipe
+from ecgnet.datasets.records import load_record
+from ecgnet.datasets.splits import record_id, resolve
+from ecgnet.errors import InputError, parsing
+from ecgnet.inference.classifier import BeatModel
+from ecgnet.inference.evaluation import Noise, classify_at, reference_peaks
+from ecgnet.scoring.confusion import count_pairs
+from ecgnet.scoring.statistics import figures
+
+Split = tuple[np.ndarray, np.ndarray]
+
+
+def fit_pipeline(recipe: Recipe, name: str, features: np.ndarray, labels: np.ndarray) -> Pipeline:
+    """Scalers and projections are steps of the pipeline, so they see training examples only."""
+    with parsing(f"the pipeline {name}", "correct its steps"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the recipes cap the iterations
+        pipeline = make_pipeline(*(step.resolve()(**step.args) for step in recipe.pipelines[name]))
+        pipeline.set_params(**{key: recipe.seed for key in pipeline.get_params() if key.endswith("__random_state")})
+        return pipeline.fit(features, labels)
+
+
+def patient_splits(recipe: Recipe, examples: Examples) -> list[Split]:
+    if not recipe.test_records:
+        folds = StratifiedGroupKFold(5, shuffle=True, random_state=recipe.seed)
+        return list(folds.split(examples.label, examples.label, examples.record))
+    test_records = resolve(recipe.test_records)
+    tested = np.array([stem in test_records for stem in examples.stems])[examples.record]
+    if tested.all() or not tested.any():
+        raise InputError("test_records must hold some of the sources' records and not all; correct the recipe")
+    return [(np.flatnonzero(~tested), np.flatnonzero(tested))]
+
+
+def hybrid_labels(recipe: Recipe, examples: Examples, noise: Noise | None = None) -> np.ndarray:
+    """The most probable of the recipe's classes. The hybrid sees each whole record, as it always does."""
+    model = BeatModel(recipe.hybrid or "default")
+    members = np.array([[own[0] in rule for rule in recipe.classes.values()] for own in model.classes.values()])
+    if not members.any(0).all():
+        raise InputError(f"{recipe.hybrid}: it does not know all of {', '.join(recipe.classes)}; train one that does")
+    labels = []
+    for stem, recording, samples in examples.by_record(noise):
+        if record_id(stem) in model.seen_records:
+            raise InputError(f"{recipe.hybrid}: it has seen the test record {stem.name}; use one that has not")
+        peaks = reference_peaks(load_record(stem))
+        rows = np.searchsorted(peaks, samples).clip(max=len(peaks) - 1)
+        labels.append((classify_at(model, recording, peaks)[rows] @ members).argmax(1))
+    return np.concatenate(labels)
+
+
+def score(recipe: Recipe, outcomes: Iterable[tuple[np.ndarray, np.ndarray]]) -> dict[str, Any]:
+    """Figures from pairs of reference and predicted class indices, pooled."""
+    truth, labels = map(np.concatenate, zip(*outcomes, strict=True))
+    result = figures(count_pairs(truth, labels, len(recipe.classes) + 1), list(recipe.classes))
+    present = [entry for entry in result["classes"].values() if entry["beats"]]
+    return result | {f"mean_{key}": round(float(np.mean([entry[key] for entry in present])), 2) for key in ("se", "f1")}
+
+
+def run_recipe(recipe: Recipe) -> dict[str, Any]:
+    examples = draw_examples(recipe)
+    features, labels = compute_features(recipe, examples), examples.label
+    shuffled = StratifiedShuffleSplit(recipe.repeats, test_size=recipe.test_share, random_state=recipe.seed)
+    protocols = {"paper": list(shuffled.split(features, labels)), "patients": patient_splits(recipe, examples)}
+
+    def outcome(name: str, train: np.ndarray, test: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return labels[test], fit_pipeline(recipe, name, features[train], labels[train]).predict(features[test])
+
+    results = {
+        name: {
+            protocol: score(recipe, (outcome(name, *split) for split in splits))
+            for protocol, splits in protocols.items()
+        }
+        for name in recipe.pipelines
+    }
+    if recipe.hybrid:
+        tested = examples.select(protocols["patients"][0][1])
+        results["hybrid"] = {"patients": score(recipe, [(tested.label, hybrid_labels(recipe, tested))])}
+    return {"examples": dict(zip(recipe.classes, np.bincount(labels).tolist(), strict=True)), "pipelines": results}

@@ -1,0 +1,54 @@
+"""The ``ecgnet`` command: argument parsing and printing. Heavy imports wait until a command runs."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+
+import click
+
+from ecgnet import __version__
+from ecgnet.cli import models, recordings
+from ecgnet.cli.messages import say
+from ecgnet.errors import InputError, InputWarning
+
+_EXTRAS = {
+    **dict.fromkeys(["torch", "torchaudio", "torchmetrics", "pytorch_lightning", "jsonargparse"], "train"),
+    **dict.fromkeys(["onnx", "onnxscript", "filelock", "yaml"], "train"),
+    "sklearn": "baselines",
+    "PyEMD": "emd",
+}
+
+
+@click.group(
+    commands=[*recordings.COMMANDS, *models.COMMANDS], context_settings={"help_option_names": ["-h", "--help"]}
+)
+@click.version_option(__version__, prog_name="ecgnet")
+def cli() -> None:
+    """Label every heartbeat in an ECG. A research tool, not a medical device."""
+
+
+def _run(arguments: Sequence[str] | None) -> int:
+    try:
+        return cli.main(arguments, "ecgnet", standalone_mode=False) or 0
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+    except click.ClickException as error:
+        say(f"error: {error.format_message()} See --help.")
+    except InputError as error:
+        say(f"error: {error}")
+    except ModuleNotFoundError as error:
+        extra = _EXTRAS.get((error.name or "").partition(".")[0])
+        if extra is None:
+            raise
+        say(f"error: this needs {error.name}; in the ecgnet checkout, run: pip install '.[{extra}]'")
+    except click.Abort:
+        return 130
+    return 2
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Exit with 0 on success, 2 for bad input or usage, and 1 if some of several inputs failed."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", InputWarning)
+        warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+        sys.exit(_run(arguments))

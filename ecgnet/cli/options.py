@@ -1,0 +1,53 @@
+"""Options that several commands share."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+Decorator = Callable[[Any], Any]
+PATH = click.Path(path_type=Path, readable=False)
+
+
+def _together(*decorators: Decorator) -> Decorator:
+    def decorate(command: Any) -> Any:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return decorate
+
+
+def _shard(_context: click.Context, _option: click.Parameter, value: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d+)/(\d+)", value)
+    if not match or int(match[1]) >= int(match[2]):
+        raise click.BadParameter("give I/N with I from 0 to N-1, such as 0/8.")
+    return int(match[1]), int(match[2])
+
+
+def formats(*names: str) -> Decorator:
+    return click.option("--format", type=click.Choice(names, case_sensitive=False), default=names[0], show_default=True)
+
+
+lead = click.option("--lead", metavar="NAME", help="By default lead II, or else the first ECG lead.")
+peaks = click.option("--peaks", metavar="EXT", help="Take the beat positions from this annotation file, such as atr.")
+model = click.option("--model", default="default", metavar="NAME|FILE", help="default, ds1, or an exported .onnx file.")
+detector = click.option(
+    "--detector", type=click.Choice(["learned", "pan-tompkins", "hilbert"]), default="learned", show_default=True
+)
+annotator = click.option("--annotator", default="atr", show_default=True, help="The extension of the reference labels.")
+as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
+reading = _together(
+    lead,
+    click.option("--fs", type=float, metavar="HZ", help="The sampling rate, for a file that states none."),
+    click.option("--units", metavar="U", help="V, mV, uV or nV, for a file that states none."),
+)
+batch = _together(
+    click.argument("inputs", nargs=-1, required=True, type=PATH),
+    click.option("-o", "--output", default=".", metavar="DIR|-", help="A folder (by default this one), or - to print."),
+    click.option("--jobs", type=click.IntRange(1), help="Processes to use. By default, up to one per core."),
+    click.option("--shard", default="0/1", metavar="I/N", callback=_shard, help="Do part I (from 0) of N."),
+    click.option("--skip-existing", is_flag=True, help="Leave out inputs whose output is there."),
+)

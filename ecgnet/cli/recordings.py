@@ -1,0 +1,123 @@
+"""Commands that take recordings."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ecgnet.cli import options
+from ecgnet.cli.messages import say
+from ecgnet.errors import InputError, naming
+
+
+def _run(task_type: Any, inputs: tuple[Path, ...], output: str, **settings: Any) -> int:
+    from ecgnet.cli.batch import run_batch
+    from ecgnet.io.channels import ReadOptions
+
+    spread = {key: settings.pop(key) for key in ("jobs", "shard", "skip_existing")}
+    reading = ReadOptions(**{key: settings.pop(key) for key in ("lead", "fs", "units")})
+    task = task_type(folder=None if output == "-" else Path(output), read_options=reading, **settings)
+    return run_batch(task, inputs, **spread)
+
+
+@click.command()
+@options.batch
+@options.formats("csv", "json", "wfdb")
+@options.reading
+@options.peaks
+@options.model
+@options.detector
+@click.option("--device", type=click.Choice(["cpu", "cuda"]), default="cpu", show_default=True)
+def annotate(**settings: Any) -> int:
+    """Find and label the beats of recordings or folders."""
+    from ecgnet.cli.tasks import AnnotateTask
+    from ecgnet.inference.classifier import BeatModel
+
+    BeatModel(settings["model"], settings["device"])  # a bad model is one error, not one per input
+    return _run(AnnotateTask, **settings)
+
+
+@click.command()
+@options.batch
+@options.formats("csv", "wfdb")
+@options.reading
+@options.peaks
+def delineate(**settings: Any) -> int:
+    """Mark the P, QRS and T waves, and measure intervals."""
+    from ecgnet.cli.tasks import DelineateTask
+
+    return _run(DelineateTask, **settings)
+
+
+@click.command()
+@options.batch
+@options.formats("csv", "npy")
+@options.reading
+@click.option(
+    "--method",
+    default="bandpass",
+    show_default=True,
+    help="bandpass, wavelet-baseline, wavelet-hard, wavelet-soft, mspca, cumulant-ar or emd.",
+)
+@click.option("--wavelet", metavar="NAME", help="For the wavelet methods and mspca.")
+@click.option("--mains", type=click.Choice([50, 60]), help="For bandpass. By default it is found from the signal.")
+def denoise(**settings: Any) -> int:
+    """Remove baseline wander, mains hum or muscle noise."""
+    from ecgnet.cli.tasks import DenoiseTask
+    from ecgnet.dsp.denoising import method_settings
+
+    method_settings(settings["method"], settings["wavelet"], settings["mains"])
+    return _run(DenoiseTask, **settings)
+
+
+@click.command()
+@click.argument("source", metavar="INPUT", type=options.PATH)
+@click.option("-o", "--output", type=options.PATH, required=True, metavar="FILE.html")
+@options.reading
+@options.peaks
+@options.model
+@options.detector
+def report(source: Path, output: Path, peaks: str | None, model: str, detector: str, **reading: Any) -> None:
+    """Write a self-contained HTML report of one recording."""
+    from ecgnet.cli.tasks import describe
+    from ecgnet.inference.pipeline import annotate
+    from ecgnet.io.channels import ReadOptions
+    from ecgnet.io.formats import open_recording
+    from ecgnet.io.jobs import Job, check_spares_inputs
+    from ecgnet.report import write_report
+
+    recording = open_recording(source, ReadOptions(**reading))
+    job = Job(source, source.name)
+    check_spares_inputs([output], [job], peaks)
+    if output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{output}: the report is a web page; give -o a name that ends in .html")
+    with naming(source):
+        given = job.read_peaks(peaks, recording.fs)
+        beats = annotate(recording, peaks=given, model=model, detector=detector, progress=True)
+        write_report(recording, beats, output, title=source.name)
+    say(f"{source}: lead {recording.lead}, {describe(beats)} -> {output}")
+
+
+@click.command()
+@click.option("-o", "--output", type=options.PATH, default="demo", metavar="DIR", show_default=True)
+def demo(output: Path) -> None:
+    """Label five real minutes of ECG, and write their report."""
+    from sleepecg import get_toy_ecg
+
+    from ecgnet.cli.tasks import describe
+    from ecgnet.inference.outputs import beats_csv
+    from ecgnet.inference.pipeline import annotate
+    from ecgnet.io.atomic import write_bytes
+    from ecgnet.io.recording import Recording
+    from ecgnet.report import write_report
+
+    recording = Recording(*get_toy_ecg(), lead="MLII")
+    beats = annotate(recording)
+    write_bytes(output / "208.beats.csv", beats_csv(beats))
+    write_report(recording, beats, output / "208.html", title="MIT-BIH record 208, excerpt (a training record)")
+    click.echo(f"Five minutes of MIT-BIH record 208: {describe(beats)}.")
+    click.echo("This is a training record, so it shows what ecgnet writes, not how accurate it is.")
+    click.echo(f"Beats:  {output / '208.beats.csv'}\nReport: {output / '208.html'}")
+
+
+COMMANDS = [annotate, delineate, demo, denoise, report]

@@ -1,0 +1,75 @@
+"""Scores as plain-text tables."""
+
+from collections.abc import Sequence
+from typing import Any
+
+_RULES = {
+    "literature": "Literature rules (de Chazal): all beats",
+    "ec57": "ANSI/AAMI EC57 rules: from minute 5, escape beats as S, F and Q called V excused",
+}
+_FIGURES = {"beats": "beats", "se": "Se", "ppv": "+P", "f1": "F1"}
+
+
+def _cell(value: Any) -> str:
+    return "-" if value is None else f"{value:.2f}" if isinstance(value, float) else str(value)
+
+
+def table(rows: Sequence[Sequence[Any]]) -> str:
+    """The first column is aligned left and the others right."""
+    cells = [[_cell(value) for value in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in cells
+    )
+
+
+def _class_table(scores: dict[str, Any]) -> str:
+    rows: list[list[Any]] = [["class", *_FIGURES.values(), "F1 95 % interval", "F1 without its largest record"]]
+    for name, entry in scores["classes"].items():
+        interval, rest = entry["f1_interval"], entry["without_largest"]
+        rows.append(
+            [
+                name,
+                *(entry[key] for key in _FIGURES),
+                interval and f"{interval[0]:.1f} to {interval[1]:.1f}",
+                rest and f"{_cell(rest['f1'])} ({rest['record']})",
+            ]
+        )
+    return table([*rows, ["any beat", *(scores["detection"][key] for key in _FIGURES), "", ""]])
+
+
+def _record_table(scores: dict[str, Any]) -> str:
+    columns = [(name, key) for name in list(scores["classes"])[1:] for key in ("beats", "se", "ppv")]
+    rows: list[list[Any]] = [["record", "beats", "Se", "+P", *(f"{name} {_FIGURES[key]}" for name, key in columns)]]
+    for record, entry in scores["records"].items():
+        found = [entry["detection"][key] for key in ("beats", "se", "ppv")]
+        rows.append([record, *found, *(entry["classes"][name][key] for name, key in columns)])
+    return table(rows)
+
+
+def evaluation_text(result: dict[str, Any]) -> str:
+    noise = result["noise"] and f", with {' + '.join(result['noise']['kinds'])} at {result['noise']['snr_db']:g} dB"
+    parts = [
+        f"Model {result['model']}, {result['peaks']} positions{noise or ''}. Figures in %.\n"
+        f"Expected calibration error: {_cell(result['calibration_error'])}"
+    ]
+    for rules, title in _RULES.items():
+        scores = result[rules]
+        names = list(scores["classes"])
+        matrix = [[name, *row] for name, row in zip([*names, "extra"], scores["confusion"], strict=True)]
+        parts += [f"== {title}", table([["reference \\ label", *names, "missed"], *matrix]), _class_table(scores)]
+        parts += [f"Accuracy: {_cell(scores['accuracy'])}", _record_table(scores)]
+    return "\n\n".join(parts)
+
+
+def baseline_text(result: dict[str, Any]) -> str:
+    names = list(result["examples"])
+    rows: list[list[Any]] = [
+        ["pipeline", "protocol", "accuracy", "mean Se", "mean F1", *(f"{name} F1" for name in names)]
+    ]
+    for pipeline, protocols in result["pipelines"].items():
+        for protocol, scores in protocols.items():
+            overall = [scores[key] for key in ("accuracy", "mean_se", "mean_f1")]
+            rows.append([pipeline, protocol, *overall, *(scores["classes"][name]["f1"] for name in names)])
+    counts = ", ".join(f"{count} {name}" for name, count in result["examples"].items())
+    return f"Examples: {counts}. Figures in %.\n\n{table(rows)}"

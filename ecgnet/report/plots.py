@@ -1,0 +1,96 @@
+"""An ECG strip on the standard grid, and a confusion matrix."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+from ecgnet.errors import InputError
+from ecgnet.inference.beats import Beats
+from ecgnet.io.recording import Recording
+from ecgnet.report.style import INK, MUTED, class_styles, clock, excerpt
+
+MM_PER_S, MM_PER_MV = 25, 10
+_LABELS_MM, _FOOT_MM, _TALLEST_MM = 6, 5, 70
+_MM_PER_INCH = 25.4
+
+
+def _grid(width: float, height: float, step: int) -> tuple[np.ndarray, np.ndarray]:
+    """All the lines as one path, broken by NaN."""
+    lines = [[(x, 0), (x, height), (np.nan, np.nan)] for x in range(0, int(width) + 1, step)]
+    lines += [[(0, y), (width, y), (np.nan, np.nan)] for y in range(0, int(height) + 1, step)]
+    x, y = np.concatenate(lines).T
+    return x, y
+
+
+def plot_strip(
+    recording: Recording, beats: Beats, start_s: float = 0, duration_s: float = 7, *, mark_s: float | None = None
+) -> Figure:
+    """A strip at 25 mm/s and 10 mm/mV, with a label over each beat. The beat at ``mark_s`` is boxed.
+
+    Unreliable labels are in brackets. The gain is halved as often as the trace needs to fit, and the
+    foot of the strip says which was used.
+    """
+    if not 0 <= start_s < beats.duration_s or not 0 < duration_s <= 120:
+        raise InputError(f"start_s must lie in the recording's {beats.duration_s:g} s, and duration_s up to 120")
+    first = round(start_s * recording.fs)
+    signal = excerpt(recording, first, first + round(duration_s * recording.fs))
+    low, high = (np.nanmin(signal), np.nanmax(signal)) if np.isfinite(signal).any() else (0.0, 0.0)
+    gain = float(MM_PER_MV) if recording.units == "mV" else 20 / (high - low or 1)
+    while (high - low) * gain > _TALLEST_MM:
+        gain /= 2
+    width, height = duration_s * MM_PER_S, max(20, 5 * np.ceil(((high - low) * gain + 3) / 5))
+
+    figure = Figure(figsize=(width / _MM_PER_INCH, (height + _LABELS_MM + _FOOT_MM) / _MM_PER_INCH))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(-_FOOT_MM, height + _LABELS_MM))
+    axes.set_axis_off()
+    axes.plot(*_grid(width, height, 1), color="#f7dede", linewidth=0.3)
+    axes.plot(*_grid(width, height, 5), color="#e9b0b0", linewidth=0.6)
+    for stretch in beats.unreadable:
+        left, right = ((np.array(stretch[:2]) - start_s) * MM_PER_S).clip(0, width)
+        if right > left:
+            axes.fill_between([left, right], 0, height, facecolor="none", edgecolor="#aab1b8", hatch="//", linewidth=0)
+            axes.text(
+                min(left + 1, width - 20), 1, stretch.reason, size=8, color=INK, backgroundcolor="white", va="bottom"
+            )
+    trace = (signal - (low + high) / 2) * gain + height / 2
+    axes.plot(np.arange(len(signal)) / recording.fs * MM_PER_S, trace, color=INK, linewidth=0.8)
+
+    styles, time = class_styles(beats), beats.time
+    shown = (time > start_s + 0.05) & (time < start_s + duration_s - 0.05)
+    for at, label, reliable in zip(time[shown], beats.label[shown], beats.reliable[shown], strict=True):
+        marked = mark_s is not None and abs(at - mark_s) < 1e-3
+        axes.text(
+            (at - start_s) * MM_PER_S,
+            height + _LABELS_MM / 2,
+            label if reliable else f"({label})",
+            color=styles[label].colour,
+            weight="normal" if styles[label].marker == "." else "bold",
+            size=9,
+            ha="center",
+            va="center",
+            bbox={"boxstyle": "square,pad=0.2", "fill": False, "linewidth": 0.8} if marked else None,
+        )
+    scale = f"{gain:g} mm/mV" if recording.units == "mV" else "amplitude not calibrated"
+    axes.text(0.5, -3.6, clock(start_s), size=7.5, color=MUTED)
+    axes.text(width - 0.5, -3.6, f"{MM_PER_S} mm/s, {scale}", size=7.5, color=MUTED, ha="right")
+    return figure
+
+
+def plot_confusion(matrix: ArrayLike, classes: Sequence[str] = ("N", "S", "V", "F", "Q")) -> Figure:
+    """Rows are the reference. Takes a square matrix, or that of ``ecgnet evaluate`` with missed and extra beats."""
+    counts = np.asarray(matrix)
+    if counts.shape not in [(size, size) for size in (len(classes), len(classes) + 1)]:
+        raise InputError(f"a matrix of shape {counts.shape} does not fit {len(classes)} classes; pass its classes")
+    shares = counts / np.maximum(counts.sum(1, keepdims=True), 1)
+    figure = Figure(figsize=(1.2 + 0.8 * len(counts), 0.8 + 0.8 * len(counts)), layout="constrained")
+    axes = figure.subplots()
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
+    for (row, column), count in np.ndenumerate(counts):
+        colour = "white" if shares[row, column] > 0.55 else INK
+        axes.text(column, row, f"{count:,}\n{shares[row, column]:.1%}", ha="center", va="center", size=8, color=colour)
+    axes.set_xticks(range(len(counts)), [*classes, "missed"][: len(counts)])
+    axes.set_yticks(range(len(counts)), [*classes, "extra"][: len(counts)])
+    axes.set(xlabel="Label", ylabel="Reference")
+    return figure

@@ -1,0 +1,55 @@
+"""What the pictures share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ecgnet.dsp.denoisers import bandpass
+from ecgnet.dsp.resampling import bridged
+from ecgnet.inference.beats import Beats
+from ecgnet.io.recording import Recording
+from ecgnet.scoring.classes import aami_class
+
+INK, MUTED = "#1b1f24", "#5c6670"
+
+
+class ClassStyle(NamedTuple):
+    colour: str
+    marker: str
+    meaning: str
+
+
+# Okabe and Ito's colours, darkened for text; each class has its own marker and letter as well.
+AAMI_STYLES = {
+    "N": ClassStyle("#48525c", ".", "normal or bundle branch block"),
+    "S": ClassStyle("#0072b2", "^", "supraventricular ectopic"),
+    "V": ClassStyle("#c24a00", "s", "ventricular ectopic"),
+    "F": ClassStyle("#00795a", "D", "fusion"),
+    "Q": ClassStyle("#a04a86", "x", "paced or unclassifiable"),
+}
+
+
+def class_styles(beats: Beats) -> dict[str, ClassStyle]:
+    return {name: AAMI_STYLES[aami_class(symbols)] for name, symbols in beats.classes.items()}
+
+
+def clock(seconds: float) -> str:
+    whole = int(seconds)
+    return f"{whole // 3600}:{whole // 60 % 60:02}:{whole % 60:02}"
+
+
+def excerpt(recording: Recording, start: int, stop: int) -> np.ndarray:
+    """The signal without wander and mains, NaN where it is missing or outside the recording."""
+    margin = round(3 * recording.fs)
+    first = max(0, start - margin)
+    raw = recording.piece(first, stop + margin)
+    clean = np.where(np.isnan(raw), np.nan, bandpass(bridged(raw), recording.fs))
+    index = np.arange(start, stop) - first
+    return np.where((index >= 0) & (index < len(raw)), clean.take(index, mode="clip"), np.nan)
+
+
+def beat_shapes(recording: Recording, samples: np.ndarray, before_s: float, after_s: float) -> np.ndarray:
+    """``(beats, time)`` around each sample, each at a median of zero."""
+    before, after = round(before_s * recording.fs), round(after_s * recording.fs)
+    shapes = np.array([bridged(excerpt(recording, sample - before, sample + after)) for sample in samples])
+    return shapes - np.median(shapes, axis=1, keepdims=True)
