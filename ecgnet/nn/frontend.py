@@ -37,7 +37,7 @@ class BeatInputs(NamedTuple):
 def cut_spans(signal: Tensor, peaks: Tensor) -> tuple[Tensor, Tensor]:
     """Spans ``(beats, SPAN)``, and the seconds since the previous beat (0 for the first)."""
     index = peaks[:, None] + torch.arange(-SPAN_PEAK, SPAN - SPAN_PEAK, device=peaks.device)
-    spans = signal[index.clamp(0, signal.shape[0] - 1)]
+    spans = signal.gather(0, index.clamp(0, signal.shape[0] - 1).flatten()).reshape(index.shape)
     previous = torch.cat([peaks[:1], peaks])[:-1]
     return spans, (peaks - previous).to(signal.dtype) / SAMPLING_RATE
 

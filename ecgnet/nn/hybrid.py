@@ -33,7 +33,6 @@ class HybridConfig:
     teager: bool = True
     rhythm: bool = True
     width: int = 64
-    dropout: float = 0.1
 
 
 class _ContextBlock(nn.Module):
@@ -75,7 +74,6 @@ class HybridNet(nn.Module):
         self.branches = nn.ModuleDict(chosen)
         self.fusion = nn.Sequential(
             nn.ReLU(),
-            nn.Dropout(config.dropout),
             nn.Linear(sum(branch.width for branch in chosen.values()), config.width),
         )
         self.context = nn.Sequential(*(_ContextBlock(config.width, step) for step in _DILATIONS))
@@ -100,6 +98,6 @@ class HybridNet(nn.Module):
             raise ValueError(f"signal must have shape (time,), got {tuple(signal.shape)}")
         if peaks.ndim != 1 or peaks.is_floating_point():
             raise ValueError(f"peaks must be integers of shape (beats,), got {peaks.dtype} {tuple(peaks.shape)}")
-        spans, intervals = cut_spans(signal, peaks)
+        spans, intervals = cut_spans(signal, peaks.long())
         logits, _ = self.logits(spans[None], intervals[None])
         return torch.softmax(logits[0].to(signal.dtype) / self.temperature, -1)

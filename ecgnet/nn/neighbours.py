@@ -1,6 +1,5 @@
 """Looking along the beat axis of ``(batch, beats, features)`` tensors."""
 
-import torch
 from torch import Tensor
 from torch.nn import functional as F
 
@@ -12,22 +11,12 @@ def neighbour(x: Tensor, offset: int) -> Tensor:
     return F.pad(x, (0, 0, -offset, 0))[:, :offset]
 
 
-def local_sum(x: Tensor, width: int) -> Tensor:
-    """The sum over ``width`` beats centred on each beat; ``width`` is a power of 3.
-
-    Sums of three sums of three: unlike a running total, the rounding does not depend on where a
-    recording was cut into chunks.
-    """
-    x = F.pad(x, (0, 0, width // 2, width // 2))
-    step = 1
-    while step < width:
-        x = x[:, : -2 * step] + x[:, step:-step] + x[:, 2 * step :]
-        step *= 3
-    return x
-
-
 def local_mean(x: Tensor, width: int, weight: Tensor | None = None) -> Tensor:
-    """The mean over ``width`` beats, optionally weighted by ``(batch, beats, 1)``."""
-    if weight is None:
-        return local_sum(x, width) / local_sum(torch.ones_like(x[..., :1]), width)
-    return local_sum(x * weight, width) / (local_sum(weight, width) + 1e-9)
+    """The mean over the ``width`` (odd) beats around each, optionally weighted by ``(batch, beats, 1)``.
+
+    Pooled, not taken from a running total, whose rounding would depend on where a chunk begins.
+    """
+    if weight is not None:
+        return local_mean(x * weight, width) / (local_mean(weight, width) + 1e-10)
+    pooled = F.avg_pool2d(x[:, None].permute(0, 3, 1, 2), (1, width), 1, (0, width // 2), count_include_pad=False)
+    return pooled.squeeze(2).transpose(1, 2)

@@ -37,8 +37,8 @@ class AugmentConfig:
 
 @dataclass
 class OptimizerConfig:
-    learning_rate: float = 3e-3
-    weight_decay: float = 0.05
+    learning_rate: float = 8e-3
+    weight_decay: float = 0.2
 
 
 @dataclass

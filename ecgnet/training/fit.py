@@ -45,7 +45,7 @@ def _starting_point(config: TrainConfig) -> Classifier:
         return Classifier(HybridNet(config.model, len(classes)), classes)
     start = load_classifier(config.init_from)
     for key, value in vars(start.net.config).items():
-        if key != "dropout" and getattr(config.model, key) != value:
+        if getattr(config.model, key) != value:
             raise InputError(f"{config.init_from}: it was trained with model.{key} = {value}; set the same here")
     classes = config.classes or start.classes
     net = HybridNet(config.model, len(classes))

@@ -45,7 +45,7 @@ def _pair(first: Parts, second: Parts) -> Parts:
 
 def _square_factors(x: Tensor, n_bins: int) -> tuple[Parts, Parts]:
     """``X[a] X[b]`` and ``conj(X[a + b])`` on the square."""
-    real, imag = dft(centred(x), 2 * n_bins - 1)
+    real, imag = dft(x, 2 * n_bins - 1)
     rows = real[..., :n_bins, None], imag[..., :n_bins, None]
     columns = real[..., None, :n_bins], imag[..., None, :n_bins]
     return _pair(rows, columns), (shifts(real, n_bins), shifts(-imag, n_bins))
@@ -53,7 +53,7 @@ def _square_factors(x: Tensor, n_bins: int) -> tuple[Parts, Parts]:
 
 def _direct_square(x: Tensor, n_bins: int) -> Tensor:
     if not is_eager(x):
-        return torch.stack(_pair(*_square_factors(x, n_bins)), -1)
+        return torch.stack(_pair(*_square_factors(centred(x), n_bins)), -1)
 
     def square(spectrum: Tensor) -> Tensor:
         head = spectrum[..., :n_bins]

@@ -49,7 +49,7 @@ def filter_bank(wavelet: str | Tensor, like: Tensor) -> Tensor:
 
 def _extend(x: Tensor, before: int, after: int, mode: str) -> Tensor:
     """Pad by any amount, also by more than the signal's own length."""
-    if mode == "zero":
+    if mode == "zero" or before == after == 0:
         return F.pad(x, (before, after))
     n = x.shape[-1]
     outside = torch.cat([torch.arange(-before, 0, device=x.device), torch.arange(n, n + after, device=x.device)])
