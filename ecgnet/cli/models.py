@@ -114,13 +114,14 @@ def evaluate(
     """
     from ecgnet.cli.tables import evaluation_text
     from ecgnet.datasets.splits import records_to_score
+    from ecgnet.inference.classifier import BeatModel
     from ecgnet.inference.evaluation import Noise, evaluate
 
     if (noise is None) != (snr is None) or not math.isfinite(snr or 0):
         raise InputError("--noise and --snr go together; give both, as in --noise motion --snr 6")
     result = evaluate(
         records_to_score(database, split),
-        model,
+        BeatModel(model),
         detector=detector if peaks == "detect" else None,
         noise=Noise(noise.split(","), snr) if noise and snr is not None else None,
         lead=lead,

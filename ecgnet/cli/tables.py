@@ -23,7 +23,7 @@ def table(rows: Sequence[Sequence[Any]]) -> str:
     )
 
 
-def _class_table(scores: dict[str, Any]) -> str:
+def class_table(scores: dict[str, Any]) -> str:
     rows: list[list[Any]] = [["class", *_FIGURES.values(), "F1 95 % interval", "F1 without its largest record"]]
     for name, entry in scores["classes"].items():
         interval, rest = entry["f1_interval"], entry["without_largest"]
@@ -57,7 +57,7 @@ def evaluation_text(result: dict[str, Any]) -> str:
         scores = result[rules]
         names = list(scores["classes"])
         matrix = [[name, *row] for name, row in zip([*names, "extra"], scores["confusion"], strict=True)]
-        parts += [f"== {title}", table([["reference \\ label", *names, "missed"], *matrix]), _class_table(scores)]
+        parts += [f"== {title}", table([["reference \\ label", *names, "missed"], *matrix]), class_table(scores)]
         parts += [f"Accuracy: {_cell(scores['accuracy'])}", _record_table(scores)]
     return "\n\n".join(parts)
 

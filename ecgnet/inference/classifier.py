@@ -27,7 +27,7 @@ class BeatModel:
         path = PACKAGED / f"{model}.onnx" if model in MODELS else Path(model)
         if not path.is_file():
             raise InputError(f"{model}: there is no such model; use {', '.join(MODELS)} or an exported .onnx file")
-        self.name = path.stem
+        self.path, self.name = path, path.stem
         self._session = open_session(path, device)
         metadata = self._session.get_modelmeta().custom_metadata_map
         with naming(model), parsing("the ONNX file as a beat classifier", "use one from `ecgnet export`"):

@@ -52,7 +52,7 @@ class Waves:
 def _offsets(logits: np.ndarray, presence: np.ndarray) -> np.ndarray:
     """``(beats, 9)`` samples from the peak: the mean of each landmark's distribution near its mode."""
     steps = np.arange(logits.shape[-1])
-    weights = softmax(np.where(np.abs(steps - logits.argmax(-1)[..., None]) <= 8, logits, -np.inf), -1)
+    weights = softmax(np.where(np.abs(steps - logits.argmax(-1)[..., None]) <= 16, logits, -np.inf), -1)
     offsets = np.insert(weights @ steps * _STRIDE - bands.WINDOW_PEAK, 4, 0, axis=1)
     # Keep the landmarks in order, outwards from the peak.
     offsets[:, 4:] = np.maximum.accumulate(offsets[:, 4:] - np.arange(5), 1) + np.arange(5)

@@ -46,7 +46,7 @@ def classify_at(model: BeatModel, recording: Recording, samples: np.ndarray) -> 
 
 def evaluate(
     stems: Sequence[Path],
-    model: str | Path = "default",
+    classifier: BeatModel,
     *,
     detector: str | None = None,
     noise: Noise | None = None,
@@ -55,7 +55,6 @@ def evaluate(
     progress: bool = False,
 ) -> dict[str, Any]:
     """Score under both sets of rules, at the reference positions or at those that ``detector`` finds."""
-    classifier = BeatModel(model)
     classes = classifier.classes
     matrices: dict[str, dict[str, np.ndarray]] = {"literature": {}, "ec57": {}}
     confidence, right = [], []
@@ -66,7 +65,7 @@ def evaluate(
         if not len(samples):
             raise InputError(f"{stem}: {stem.name}.{annotator} has no beat labels; leave it out with --split")
         if detector:
-            beats = annotate(recording, model=model, detector=detector)
+            beats = annotate(recording, model=classifier.path, detector=detector)
             samples, probabilities = beats.sample, beats.probabilities
         else:
             probabilities = classify_at(classifier, recording, samples)

@@ -32,7 +32,7 @@ class HybridConfig:
     bispectrum: bool = True
     teager: bool = True
     rhythm: bool = True
-    width: int = 64
+    width: int = 80
 
 
 class _ContextBlock(nn.Module):

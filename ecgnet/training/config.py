@@ -15,8 +15,8 @@ class DataConfig:
     exclude: list[str] = field(default_factory=list)  # taken out of train
     annotator: str = "atr"
     noise: str | None = "nstdb"
-    batch_size: int = 16  # sequences per process
-    sequence_beats: int = 64
+    batch_size: int = 24  # sequences per process
+    sequence_beats: int = 40
     steps_per_epoch: int = 250
     workers: int = 0
     on_device: bool = False
@@ -27,7 +27,7 @@ class AugmentConfig:
     """The share of sequences that each augmentation touches."""
 
     retime: float = 0.5
-    fusion: float = 0.3
+    fusion: float = 0.15
     mix_leads: float = 0.6
     warp: float = 1.0
     polarity: float = 0.5

@@ -1,0 +1,73 @@
+import os
+from typing import NamedTuple
+
+import pytest
+
+from ecgnet.cli import main
+from ecgnet.datasets.splits import data_root
+from tests.synthetic import synthetic_ecg, write_record
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("gpu"):
+        import torch
+
+        if not torch.cuda.is_available():
+            pytest.skip("there is no CUDA device")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ECGNET_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session")
+def database():
+    """The folder of a real database. With ECGNET_REQUIRE_DATA set, a missing one fails the test."""
+    root = data_root().absolute()
+
+    def folder(name):
+        if not any((root / name).glob("*.hea")):
+            stop = pytest.fail if os.environ.get("ECGNET_REQUIRE_DATA") else pytest.skip
+            stop(f"needs {name}: run `ecgnet download {name}`, or set ECGNET_DATA")
+        return root / name
+
+    return folder
+
+
+@pytest.fixture(scope="session")
+def ecg():
+    return synthetic_ecg()
+
+
+@pytest.fixture(scope="session")
+def patients(tmp_path_factory):
+    """A folder of five annotated records, a to e."""
+    folder = tmp_path_factory.mktemp("data") / "patients"
+    for seed, name in enumerate("abcde"):
+        write_record(folder, name, synthetic_ecg(90, 250 if seed % 2 else 360, seed))
+    return folder
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    def refused(self, *words):
+        return self.status == 2 and self.err.count("\n") == 1 and all(word in self.err for word in words)
+
+
+@pytest.fixture
+def run(capfd):
+    """Run the ecgnet command in this process."""
+
+    def call(*arguments):
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        return Outcome(stopped.value.code, *capfd.readouterr())
+
+    return call

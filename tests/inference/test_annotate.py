@@ -1,0 +1,145 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import ecgnet
+from ecgnet.datasets.records import load_record
+from ecgnet.inference import classifier, detection, trace
+from ecgnet.inference.evaluation import evaluate
+from tests.synthetic import synthetic_ecg
+
+
+def labels_of(ecg):
+    return np.where(ecg.symbols == "A", "S", ecg.symbols)
+
+
+@pytest.mark.parametrize("fs", [100, 128, 257.3, 360, 2000])
+@pytest.mark.parametrize("gain", [1, -1000])
+def test_beats_are_found_and_labelled_at_any_rate_gain_and_polarity(fs, gain):
+    ecg = synthetic_ecg(40, fs)
+    beats = ecgnet.annotate(gain * (ecg.signal + 30), fs)
+    np.testing.assert_allclose(beats.time, ecg.peaks / fs, atol=0.015)
+    np.testing.assert_array_equal(beats.label, labels_of(ecg))
+    assert beats.reliable.all()
+
+
+@pytest.mark.parametrize("detector", detection.DETECTORS)
+def test_each_detector(ecg, detector):
+    np.testing.assert_allclose(ecgnet.detect(-ecg.signal, 360, detector=detector), ecg.peaks, atol=22)
+    assert len(ecgnet.detect(np.zeros(100), 360, detector=detector)) == 0
+
+
+def test_given_peaks_get_one_row_each_in_their_order(ecg):
+    order = np.r_[np.arange(len(ecg.peaks))[::-1], 3]
+    beats = ecgnet.annotate(ecg.signal, 360, peaks=ecg.peaks[order])
+    np.testing.assert_array_equal(beats.sample, ecg.peaks[order])
+    np.testing.assert_array_equal(beats.label, labels_of(ecg)[order])
+    assert ecgnet.annotate(ecg.signal, 360, peaks=[]).probabilities.shape == (0, 5)
+
+
+RNG = np.random.default_rng(0)
+DAMAGE = {
+    "gap": np.full(2880, np.nan),
+    "flat": np.zeros(2880),
+    "saturation": np.full(2880, 5.0),
+    "noise": RNG.normal(0, 1.5, 2880),
+    "fibrillation": 0.6 * np.sin(np.cumsum(RNG.normal(0.085, 0.02, 48).repeat(60))),
+}
+
+
+@pytest.mark.parametrize("reason", DAMAGE)
+def test_an_unreadable_stretch_is_listed_and_spoils_nothing_else(ecg, reason):
+    signal = ecg.signal.copy()
+    signal[7200:10080] = DAMAGE[reason]
+    beats = ecgnet.annotate(signal, 360)
+    start, stop, _ = next(stretch for stretch in beats.unreadable if stretch.reason == reason)
+    assert (start, stop) == pytest.approx((20, 28), abs=1.5)
+    assert not beats.reliable[(beats.time > 20) & (beats.time < 28)].any()
+    assert np.nanmax(beats.rr) < 1.4
+    far = np.abs(beats.time - 24) > 7
+    np.testing.assert_array_equal(beats.label[far], labels_of(ecg)[np.abs(ecg.peaks / 360 - 24) > 7])
+    assert beats.reliable[far].all()
+
+
+def test_a_pause_and_a_lone_missing_sample_are_readable():
+    first, second = synthetic_ecg(20, pattern="N").signal, synthetic_ecg(20, pattern="N", seed=1).signal
+    first[1000] = np.nan
+    beats = ecgnet.annotate(np.r_[first, np.random.default_rng(0).normal(0, 0.008, 1000), second], 360)
+    assert beats.unreadable == []
+    assert beats.summary()["events"]["pause"] == 1
+
+
+TIME = np.arange(20_000) / 360
+
+
+@pytest.mark.parametrize(
+    "signal",
+    [
+        *(RNG.standard_normal(20_000), RNG.standard_normal(20_000).cumsum(), np.sin(7 * TIME), np.sin(314 * TIME)),
+        *(np.zeros(20_000), np.full(500, np.nan), np.ones(1), TIME),
+    ],
+    ids=["noise", "walk", "slow tone", "hum", "flat", "missing", "one sample", "ramp"],
+)
+def test_what_is_no_ecg_gives_no_reliable_beat(signal):
+    assert not ecgnet.annotate(signal, 360).reliable.any()
+
+
+@pytest.mark.parametrize("count", [1, 2, 3])
+def test_a_few_beats_are_found_but_not_relied_on(ecg, count):
+    beats = ecgnet.annotate(ecg.signal[: ecg.peaks[count - 1] + 160], 360)
+    np.testing.assert_allclose(beats.sample, ecg.peaks[:count], atol=3)
+    assert not beats.reliable.any()
+
+
+def test_chunks_change_nothing(monkeypatch):
+    signal = synthetic_ecg(700, 250).signal
+    signal[39_000:41_500] = np.nan
+    whole = ecgnet.annotate(signal, 250)
+    monkeypatch.setattr(trace, "CHUNK_SAMPLES", 20_000)
+    monkeypatch.setattr(detection, "CHUNK_BLOCKS", 50)
+    monkeypatch.setattr(classifier, "CHUNK_BEATS", 150)
+    chunked = ecgnet.annotate(signal, 250)
+    np.testing.assert_array_equal(chunked.sample, whole.sample)
+    np.testing.assert_allclose(chunked.probabilities, whole.probabilities, atol=1e-4)
+    assert chunked.unreadable == whole.unreadable
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"fs": None}, "sampling rate is not stated"),
+        ({"fs": float("nan")}, "outside 50"),
+        ({"source": np.zeros((2, 500))}, "1-D"),
+        ({"source": []}, "no samples"),
+        ({"source": np.r_[0, 1e300]}, "NaN or blank"),
+        ({"peaks": [0.5]}, "whole sample indices"),
+        ({"peaks": [500]}, "outside the signal"),
+        ({"model": "best"}, "no such model"),
+        ({"detector": "magic"}, "choose from learned"),
+    ],
+)
+def test_wrong_arguments_are_named(arguments, message):
+    with pytest.raises(ecgnet.InputError, match=message):
+        ecgnet.annotate(**{"source": np.zeros(500), "fs": 360, **arguments})
+
+
+def test_inference_imports_no_torch(patients):
+    code = "import sys, ecgnet; ecgnet.annotate(sys.argv[1]); sys.exit('torch' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code, patients / "a"]).returncode == 0
+
+
+def test_an_unseen_patient_from_file_to_labels(database):
+    scores = evaluate([database("mitdb") / "233"], classifier.BeatModel("default"), detector="learned")["literature"]
+    assert scores["detection"]["f1"] > 99.5
+    assert scores["classes"]["V"]["f1"] > 90
+
+
+def test_real_fibrillation_is_not_called_normal(database):
+    record = load_record(database("vfdb") / "422")
+    beats = ecgnet.annotate(record.recording)
+    episodes = [(a, b) for a, b, name in record.annotations.rhythms(len(record.recording)) if name.startswith("VF")]
+    normal = beats.sample[beats.reliable & (beats.label == "N")]
+    seconds = sum(stop - start for start, stop in episodes) / beats.fs
+    assert sum(((normal > start) & (normal < stop)).sum() for start, stop in episodes) < 0.05 * seconds

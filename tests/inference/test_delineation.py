@@ -1,0 +1,53 @@
+import numpy as np
+import pytest
+
+import ecgnet
+from ecgnet.datasets.records import load_record
+from ecgnet.datasets.waves import reference_waves
+from ecgnet.dsp.wave_measures import measure_waves
+from ecgnet.inference import delineation
+from tests.synthetic import synthetic_ecg
+
+
+@pytest.mark.parametrize(("fs", "sign"), [(128, 1), (360, -1), (1000, 1)])
+def test_waves_are_where_they_were_put_and_a_pvc_has_no_p(fs, sign):
+    ecg = synthetic_ecg(25, fs)
+    waves = ecgnet.delineate(sign * ecg.signal, fs)
+    sinus = ecg.symbols == "N"
+    np.testing.assert_allclose((waves.p_peak - ecg.peaks)[sinus] / fs, -0.16, atol=0.015)
+    np.testing.assert_allclose((waves.t_peak - ecg.peaks)[sinus] / fs, 0.26, atol=0.02)
+    assert (np.diff(np.stack(list(waves.positions().values()))[:, sinus], axis=0) > 0).all()
+    assert np.isnan(waves.p_onset[ecg.symbols == "V"]).all()
+    assert waves.measurements["qrs_ms"][ecg.symbols == "V"].min() > waves.measurements["qrs_ms"][sinus].max()
+
+
+def test_chunks_change_nothing_and_no_wave_lies_in_a_gap(ecg, monkeypatch):
+    signal = ecg.signal.copy()
+    signal[ecg.peaks[20] + 40 : ecg.peaks[24]] = np.nan
+    whole = ecgnet.delineate(signal, 360)
+    assert np.isnan([whole.t_offset[20], whole.measurements["rr_ms"][21]]).all()
+    monkeypatch.setattr(delineation, "_CHUNK_BEATS", 7)
+    np.testing.assert_allclose(ecgnet.delineate(signal, 360).t_offset, whole.t_offset, atol=0.01)
+
+
+def test_no_beats_give_empty_arrays():
+    waves = ecgnet.delineate(np.zeros(1000), 360)
+    assert len(waves) == len(waves.measurements["qt_ms"]) == 0
+
+
+def test_measurements_of_a_drawn_beat():
+    at = {"p_onset": 50, "p_peak": 100, "p_offset": 150, "qrs_onset": 200, "r_peak": 250, "qrs_offset": 300}
+    at |= {"t_onset": 400, "t_peak": 500, "t_offset": 600}
+    beat = 7 + np.interp(np.arange(800), [200, 250, 280, 300, 400], [0, 1.5, -0.4, 0.1, 0.3])
+    found = measure_waves(beat[None], {name: np.array([v], float) for name, v in at.items()}, np.array([0.64]), 1000)
+    expected = {"pr_ms": 150, "qrs_ms": 100, "qt_ms": 400, "qtc_bazett_ms": 500, "st_level_mv": 0.22}
+    expected |= {"st_slope_mv_s": 2, "r_mv": 1.5, "s_mv": -0.4}
+    assert {name: found[name][0] for name in expected} == pytest.approx(expected)
+
+
+def test_a_held_out_ludb_record(database):
+    record = load_record(database("ludb") / "5", "ii", "ii")
+    waves = ecgnet.delineate(record.recording.signal, 500)
+    for name, marks in reference_waves(record.annotations).items():
+        errors = np.nanmin(np.abs(getattr(waves, name) - marks[~np.isnan(marks), None]), axis=1) / 500
+        assert np.median(errors) < 0.03, name

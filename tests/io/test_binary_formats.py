@@ -1,0 +1,161 @@
+import warnings
+
+import edfio
+import numpy as np
+import pytest
+import wfdb
+from scipy.io import savemat
+
+import ecgnet
+from ecgnet import InputError
+from ecgnet.io.channels import ReadOptions, choose_lead
+from ecgnet.io.formats import open_recording
+from tests.synthetic import synthetic_ecg, write_record
+
+ECG = synthetic_ecg(6, 256)
+
+
+def close(signal, expected=ECG.signal):
+    np.testing.assert_allclose(signal, expected, atol=1e-3)
+
+
+def write_edf(path, annotations=None):
+    file, channel = (edfio.Bdf, edfio.BdfSignal) if path.suffix == ".bdf" else (edfio.Edf, edfio.EdfSignal)
+    breathing = channel(np.sin(np.arange(6 * 32)), 32, label="Resp")
+    lead = channel(1000 * ECG.signal, 256, label="EKG", physical_dimension="uV")
+    file([breathing, lead], annotations=annotations).write(path)
+    return path
+
+
+def edit(path, old, new):
+    content = path.read_bytes()
+    assert old in content
+    path.write_bytes(content.replace(old, new))
+
+
+@pytest.mark.parametrize("suffix", ["", ".hea", ".dat"])
+def test_a_record_by_any_of_its_names(tmp_path, suffix):
+    close(ecgnet.read(f"{write_record(tmp_path, 'a', ECG)}{suffix}").signal)
+
+
+def test_microvolts_in_a_wfdb_header(tmp_path):
+    edit(write_record(tmp_path, "a", ECG).with_suffix(".hea"), b"/mV", "/µV".encode())
+    close(1000 * ecgnet.read(tmp_path / "a").signal)
+
+
+def test_a_lead_with_several_samples_a_frame_keeps_its_rate_and_its_missing_samples(tmp_path):
+    digital = np.round(ECG.signal * 1000).astype("<i2")
+    digital[100:110] = -32768
+    np.c_[np.zeros(len(digital) // 4, "<i2"), digital.reshape(-1, 4)].tofile(tmp_path / "a.dat")
+    (tmp_path / "a.hea").write_text("a 2 64 384\na.dat 16 1/mmHg 16 0 0 0 0 ABP\na.dat 16x4 1000 16 0 0 0 0 MCL1\n")
+    recording = open_recording(tmp_path / "a", ReadOptions())
+    expected = np.where(digital == -32768, np.nan, ECG.signal)
+    assert (recording.fs, recording.lead) == (256, "MCL1")
+    close(recording.piece(97, 1003), expected[97:1003])
+
+
+def test_segments_are_joined_and_those_without_the_lead_are_gaps(tmp_path):
+    for name, lead in (("one", "II"), ("two", "PLETH"), ("three", "II")):
+        write_record(tmp_path, name, ECG, lead)
+    (tmp_path / "all.hea").write_text("all/4 1 256 4708\none 1536\n~ 100\ntwo 1536\nthree 1536\n")
+    close(ecgnet.read(tmp_path / "all").signal, np.r_[ECG.signal, np.full(1636, np.nan), ECG.signal])
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (b" 1536", b" 999999999999999", "truncated"),
+        (b" 256 ", b" 99999999 ", "outside 50 to 32000 Hz"),
+        (b" 256 ", b" -256 ", "correct the header"),
+        (b" 256 1536", b"", "--fs"),
+        (b"a 1 ", b"a 3 ", "does not describe"),
+        (b"a.dat", b"b.dat", "b.dat is missing"),
+    ],
+)
+def test_a_wrong_wfdb_header_is_refused(tmp_path, old, new, message):
+    edit(write_record(tmp_path, "a", ECG).with_suffix(".hea"), old, new)
+    with pytest.raises(InputError, match=message):
+        ecgnet.read(tmp_path / "a")
+
+
+@pytest.mark.parametrize("name", ["a.edf", "a.bdf"])
+def test_edf_and_bdf(tmp_path, name):
+    recording = open_recording(write_edf(tmp_path / name), ReadOptions())
+    assert (recording.fs, recording.lead, recording.units) == (256, "EKG", "mV")
+    close(recording.signal)
+    close(recording.piece(300, 777), ECG.signal[300:777])
+
+
+def test_an_interrupted_edf_has_gaps(tmp_path):
+    path = write_edf(tmp_path / "a.edf", [edfio.EdfAnnotation(0, None, "start")])
+    for old, new in ((b"EDF+C", b"EDF+D"), (b"+5\x14\x14", b"+8\x14\x14"), (b"+4\x14\x14", b"+7\x14\x14")):
+        edit(path, old, new)
+    close(ecgnet.read(path).signal, np.insert(ECG.signal, 4 * 256, np.full(3 * 256, np.nan)))
+
+
+@pytest.mark.parametrize("arrange", [lambda x: x, lambda x: x[None], lambda x: np.c_[np.arange(len(x)) / 256, x]])
+def test_npy(tmp_path, arrange):
+    np.save(tmp_path / "a.npy", arrange(ECG.signal))
+    close(ecgnet.read(tmp_path / "a.npy", fs=256).signal)
+
+
+def test_a_pickle_is_never_loaded(tmp_path):
+    np.save(tmp_path / "a.npy", np.array([{}, {}]))
+    with pytest.raises(InputError, match="as numbers"):
+        ecgnet.read(tmp_path / "a.npy", fs=256)
+
+
+def test_matlab_with_its_rate_or_with_an_info_file(tmp_path):
+    savemat(tmp_path / "a.mat", {"ecg": ECG.signal, "Fs": 256})
+    close(ecgnet.read(tmp_path / "a.mat").signal)
+    savemat(tmp_path / "bm.mat", {"val": np.round([0 * ECG.signal, 1000 * ECG.signal + 24]).astype("i2")}, format="4")
+    signals = "Row\tSignal\tGain\tBase\tUnits\n1\tV5\t200\t0\tmV\n2\tMLII\t1000\t24\tmV\n"
+    (tmp_path / "bm.info").write_text(f"Sampling frequency: 256 Hz  Sampling interval: 0.0039 sec\n{signals}")
+    close(ecgnet.read(tmp_path / "bm.mat").signal)
+
+
+@pytest.mark.parametrize("name", ["a.edf", "a.npy", "a.mat", "a.dat", "a.hea"])
+def test_damaged_files_give_an_input_error_and_nothing_else(tmp_path, name):
+    path, rng = tmp_path / name, np.random.default_rng(0)
+    if name == "a.edf":
+        write_edf(path)
+    elif name == "a.npy":
+        np.save(path, ECG.signal)
+    elif name == "a.mat":
+        savemat(path, {"ecg": ECG.signal}, format="4")
+    else:
+        write_record(tmp_path, "a", ECG)
+    whole = path.read_bytes()
+    for length in (0, 9, len(whole) // 3):
+        path.write_bytes(whole[:length])
+        with pytest.raises(InputError, match=name[:2]):
+            ecgnet.read(path, fs=256)
+    for _ in range(40):
+        damaged = np.frombuffer(whole, np.uint8).copy()
+        damaged[rng.integers(min(len(whole), 800), size=3)] = rng.integers(32, 127, 3)
+        path.write_bytes(damaged.tobytes())
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                assert len(ecgnet.read(path, fs=256)) > 0
+        except InputError as error:
+            assert "\n" not in str(error)
+
+
+@pytest.mark.parametrize(
+    ("names", "chosen"),
+    [
+        (["V5", "MLII"], "MLII"),
+        (["III", "I", "ECG II"], "ECG II"),
+        (["PLETH", "ABP", "aVF"], "aVF"),
+        (["EEG C3-A2", "EOG", "ECG1", "ECG2"], "ECG1"),
+        (["Heart rate", "chest"], "chest"),
+    ],
+)
+def test_the_lead_is_chosen_by_name(names, chosen):
+    assert names[choose_lead(names, [""] * len(names), None)] == chosen
+
+
+def test_real_records_read_as_wfdb_reads_them(database):
+    recording = ecgnet.read(database("mitdb") / "114")
+    assert recording.lead == "MLII"
+    np.testing.assert_array_equal(recording.signal, wfdb.rdrecord(str(database("mitdb") / "114")).p_signal[:, 1])

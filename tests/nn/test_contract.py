@@ -1,0 +1,93 @@
+"""Every module runs on fake CUDA tensors, compiled whole, under autocast and in ONNX Runtime."""
+
+import copy
+
+import onnxruntime
+import pytest
+import torch
+from torch._subclasses import FakeTensorMode
+from torch.utils._pytree import tree_leaves, tree_map
+
+from ecgnet import nn
+from ecgnet.training.export import to_onnx
+from tests.synthetic import synthetic_ecg
+
+LAYERS = {
+    "DWT": lambda: nn.DWT("db4", 2),
+    "DWT learnable": lambda: nn.DWT("db2", 2, "periodization", learnable=True),
+    "IDWT": lambda: nn.IDWT("db2"),
+    "SWT": lambda: nn.SWT("db2", 2),
+    "Cumulant": lambda: nn.Cumulant(3),
+    "Cumulant 2": lambda: nn.Cumulant(3, order=2),
+    "Cumulant 4": lambda: nn.Cumulant(2, order=4, lags=(1, 0)),
+    "SubbandCumulants": lambda: nn.SubbandCumulants("haar", 1, 2),
+    "Bispectrum": lambda: nn.Bispectrum(5),
+    "Bispectrum indirect": lambda: nn.Bispectrum(5, region="triangle", max_lag=3),
+    "Bicoherence": lambda: nn.Bicoherence(4, 16, hop=8),
+    "BispectralFeatures": lambda: nn.BispectralFeatures(8),
+    "Teager": nn.Teager,
+    "MeanTeager": nn.MeanTeager,
+    "HybridNet": nn.HybridNet,
+}
+
+
+@pytest.fixture(params=LAYERS)
+def case(request):
+    torch.manual_seed(0)
+    module = LAYERS[request.param]().eval()
+    if isinstance(module, nn.HybridNet):
+        ecg = synthetic_ecg(20, module.sampling_rate)
+        return module, (torch.from_numpy(ecg.signal).float(), torch.from_numpy(ecg.peaks))
+    x = torch.randn(3, 32)
+    return module, ([x, x.flip(-1)] if isinstance(module, nn.IDWT) else x,)
+
+
+def test_the_contract_covers_every_public_module():
+    public = {name for name in nn.__all__ if name[0].isupper() and name != "HybridConfig"}
+    assert public == {name.split()[0] for name in LAYERS}
+
+
+def test_fake_cuda(case):
+    module, inputs = case
+    expected = tree_leaves(module(*inputs))
+    state = dict(module.named_parameters()) | dict(module.named_buffers())
+    with FakeTensorMode(), torch.no_grad():
+        moved = tree_map(lambda x: torch.empty(x.shape, dtype=x.dtype, device="cuda"), (state, inputs))
+        found = tree_leaves(torch.func.functional_call(module, *moved))
+    assert [(x.device.type, x.shape) for x in found] == [("cuda", x.shape) for x in expected]
+
+
+def test_compiles_as_one_graph(case):
+    module, inputs = case
+    torch.compiler.reset()
+    compiled = torch.compile(module, fullgraph=True, backend="aot_eager")
+    with torch.no_grad():
+        torch.testing.assert_close(compiled(*inputs), module(*inputs), atol=1e-4, rtol=1e-4)
+
+
+def test_bfloat16_autocast(case):
+    module, inputs = case
+    with torch.autocast("cpu", torch.bfloat16):
+        found = module(*inputs)
+    # Only the hybrid's learned layers may round; the transforms stay exactly in float32.
+    torch.testing.assert_close(found, module(*inputs), atol=0.03 if isinstance(module, nn.HybridNet) else 0, rtol=0)
+
+
+def test_onnx_runtime(case):
+    module, inputs = case
+    if isinstance(module, nn.IDWT):
+        program = torch.onnx.export(module, inputs, verbose=False).model_proto
+    else:
+        program = to_onnx(module, dict(zip("ab", inputs, strict=False)), [{}] * len(inputs), [])
+    session = onnxruntime.InferenceSession(program.SerializeToString())
+    feed = {slot.name: x.numpy() for slot, x in zip(session.get_inputs(), tree_leaves(inputs), strict=True)}
+    found = [torch.from_numpy(x) for x in session.run(None, feed)]
+    torch.testing.assert_close(found, tree_leaves(module(*inputs)), atol=2e-4, rtol=1e-3)
+
+
+@pytest.mark.gpu
+def test_cuda_agrees_with_the_cpu(case):
+    module, inputs = case
+    with torch.backends.cudnn.flags(enabled=True, allow_tf32=False):
+        found = copy.deepcopy(module).cuda()(*tree_map(torch.Tensor.cuda, inputs))
+    torch.testing.assert_close(found, module(*inputs), atol=1e-3, rtol=1e-3, check_device=False)

@@ -1,0 +1,67 @@
+import pytest
+import torch
+
+from ecgnet.nn import HybridConfig, HybridNet
+from ecgnet.nn.neighbours import local_mean
+from tests.synthetic import synthetic_ecg
+
+BRANCHES = ["cnn", "dwt", "cumulant", "bispectrum", "teager", "rhythm"]
+
+
+def inputs(seconds=30):
+    ecg = synthetic_ecg(seconds, HybridNet.sampling_rate)
+    return torch.from_numpy(ecg.signal).float(), torch.from_numpy(ecg.peaks)
+
+
+@pytest.fixture
+def net():
+    torch.manual_seed(0)
+    return HybridNet().eval()
+
+
+@pytest.mark.parametrize("change", [lambda x: -x, lambda x: 1000 * x, lambda x: x / 1000, lambda x: x + 5])
+def test_polarity_gain_and_offset_change_nothing(net, change):
+    signal, peaks = inputs()
+    torch.testing.assert_close(net(change(signal), peaks), net(signal, peaks), atol=1e-3, rtol=0)
+
+
+def test_a_beat_depends_on_its_stated_context_only(net):
+    signal, peaks = inputs(450)
+    signal.requires_grad_()
+    middle, reach = len(peaks) // 2, net.context_beats
+    part = net.double()(signal, peaks[middle - reach : middle + reach + 1])[reach]
+    torch.testing.assert_close(part, net(signal, peaks)[middle], atol=1e-14, rtol=0)
+    assert not torch.allclose(part, net(signal, peaks[middle - 5 : middle + 6])[5])
+
+
+@pytest.mark.parametrize("branch", BRANCHES)
+def test_each_branch_alone_passes_gradients_to_the_signal(branch):
+    net = HybridNet(HybridConfig(**{name: name == branch for name in BRANCHES}))
+    signal, peaks = inputs()
+    net(signal.requires_grad_(), peaks)[:, 0].sum().backward()
+    assert list(net.branches) == [branch]
+    assert signal.grad.isfinite().all()
+    assert signal.grad.abs().sum() > 0
+
+
+@pytest.mark.parametrize("level", [0.0, 1e12])
+@pytest.mark.parametrize("peaks", [[0], [5, 5, 999], [100, 300, 500]])
+def test_flat_signals_and_few_beats_give_probabilities(net, level, peaks):
+    signal = torch.full((1000,), level, requires_grad=True)
+    result = net(signal, torch.tensor(peaks))
+    result[:, 0].sum().backward()
+    torch.testing.assert_close(result.sum(1), torch.ones(len(peaks)))
+    assert signal.grad.isfinite().all()
+
+
+def test_wrong_use_is_named(net):
+    with pytest.raises(ValueError, match="every branch"):
+        HybridNet(HybridConfig(**dict.fromkeys(BRANCHES, False)))
+    with pytest.raises(ValueError, match="peaks must be integers"):
+        net(torch.zeros(100), torch.zeros(3))
+
+
+def test_local_mean_is_over_the_beats_that_exist():
+    x = torch.arange(20.0)[None, :, None]
+    expected = [x[0, max(0, at - 4) : at + 5].mean() for at in range(20)]
+    torch.testing.assert_close(local_mean(x, 9).flatten(), torch.stack(expected))

@@ -1,0 +1,71 @@
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+
+import ecgnet
+from ecgnet.report import plot_confusion, plot_strip, plot_transforms, write_report
+from tests.synthetic import synthetic_ecg
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append({"tag": tag, **dict(attributes)})
+
+    def handle_data(self, data):
+        self.text += data
+
+    def values(self, attribute):
+        return [tag[attribute] for tag in self.tags if attribute in tag]
+
+
+def report(tmp_path, signal, name="ECG"):
+    recording = ecgnet.Recording(signal, 360, lead=name)
+    write_report(recording, ecgnet.annotate(recording), tmp_path / "page.html", title=name)
+    return Page(tmp_path / "page.html")
+
+
+def test_the_page_is_self_contained_links_its_events_and_keeps_text_as_text(tmp_path):
+    signal = synthetic_ecg(60, pattern="NNNNNNNVVNNNNNN").signal
+    signal[9000:10_000] = np.nan
+    name = '<script>alert("$x$")</script>'
+    page = report(tmp_path, signal, name)
+    assert all(words in page.text for words in (name, "not a diagnosis", "default", "Ventricular couplet, 2 beats"))
+    assert "script" not in page.values("tag")
+    assert all(source.startswith("data:") for source in page.values("src"))
+    assert len(page.values("href")) > 3
+    assert set(page.values("href")) <= {f"#{anchor}" for anchor in page.values("id")}
+
+
+@pytest.mark.parametrize(
+    ("signal", "has_beats"),
+    [(synthetic_ecg(10).signal, True), (np.zeros(4000), False), (np.full(900, np.nan), False), (np.ones(3), False)],
+)
+def test_short_and_empty_recordings_get_a_page_with_their_signal(tmp_path, signal, has_beats):
+    page = report(tmp_path, signal)
+    assert ("No beats could be labelled" not in page.text) == has_beats
+    assert "The recording from 0:00:00" in page.text
+    assert "nan" not in page.text
+
+
+def test_a_strip_is_true_to_scale_and_labels_every_beat(ecg):
+    recording = ecgnet.Recording(ecg.signal, 360)
+    beats = ecgnet.annotate(recording)
+    figure = plot_strip(recording, beats, 0, 6)
+    (axes,) = figure.axes
+    np.testing.assert_allclose(figure.get_size_inches() * 25.4, [150, np.ptp(axes.get_ylim())])
+    assert np.ptp(axes.lines[-1].get_ydata()) == pytest.approx(10 * np.ptp(ecg.signal[:2160]), rel=0.1)
+    assert [text.get_text() for text in axes.texts][:-2] == list(beats.label[beats.time < 5.95])
+
+
+def test_the_transform_and_confusion_plots(ecg):
+    recording = ecgnet.Recording(ecg.signal, 360)
+    panels = plot_transforms(recording, ecgnet.annotate(recording), 5).axes
+    assert sum(bool(axes.lines or axes.images) for axes in panels) == 16
+    assert "V at" in panels[1].get_title("left")
+    assert plot_confusion([[3, 1], [0, 2]], "NV").axes[0].texts[0].get_text() == "3\n75.0%"
