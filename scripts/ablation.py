@@ -43,7 +43,9 @@ def scores(variant, seed):
     folder = "-".join(word for word in variant.replace(",", "").split() if word != "+")
     switches = [f"--model.{name}=false" for name in SWITCHED_OFF[variant]]
     short = ["--trainer.max_epochs=1", "--data.steps_per_epoch=400", "--data.batch_size=16"]
-    config = read_config("default", f"--output=runs/ablation/{folder}-{seed}", f"--seed={seed}", *short, *switches, *sys.argv[1:])
+    config = read_config(
+        "default", f"--output=runs/ablation/{folder}-{seed}", f"--seed={seed}", *short, *switches, *sys.argv[1:]
+    )
     config.data.exclude = [*config.data.exclude, *HELD_OUT]
     with hiding_the_usual_beat() if variant == BEAT_ONLY else nullcontext():
         model = trained(config)
@@ -55,6 +57,8 @@ if __name__ == "__main__":
     rows = [["F1, mean ± SD of 3 seeds", *(f"{name} {noise}" for name in "SV" for noise in NOISES)]]
     for variant in SWITCHED_OFF:
         seeds = np.array([scores(variant, seed) for seed in range(3)])
-        rows.append([variant, *(f"{mean:.1f} ± {sd:.1f}" for mean, sd in zip(seeds.mean(0), seeds.std(0, ddof=1), strict=True))])
+        rows.append(
+            [variant, *(f"{mean:.1f} ± {sd:.1f}" for mean, sd in zip(seeds.mean(0), seeds.std(0, ddof=1), strict=True))]
+        )
         print(*rows[-1], file=sys.stderr)
     print(table(rows))

@@ -44,7 +44,10 @@ def write_days(folder, stems, days):
 def beats_per_second(beats=4096):
     os.environ["OMP_NUM_THREADS"] = "1"
     session = open_session(PACKAGED / "default.onnx")
-    feed = {"signal": np.random.default_rng(0).standard_normal(beats * 150, np.float32), "peaks": np.arange(beats) * 150}
+    feed = {
+        "signal": np.random.default_rng(0).standard_normal(beats * 150, np.float32),
+        "peaks": np.arange(beats) * 150,
+    }
     times = []
     for _ in range(6):
         start = time.perf_counter()

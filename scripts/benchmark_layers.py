@@ -101,7 +101,13 @@ def cases(x):
     yield "cumulant3", lambda x: EF.cumulant3(x, MAX_LAG), {"plain": plain_cumulant}, others, 2 * 17 * 17 * LENGTH
     others = {"pybispectra": pybispectra_seconds(rows)}
     yield "bispectrum", lambda x: EF.bispectrum(x, BINS), {"plain": plain_bispectrum}, others, 0
-    yield "idwt db4", lambda x: EF.idwt(list(x.chunk(2, -1)), "db4"), {"ptwt": lambda x: ptwt.waverec(list(x.chunk(2, -1)), "db4")}, {}, 0
+    yield (
+        "idwt db4",
+        lambda x: EF.idwt(list(x.chunk(2, -1)), "db4"),
+        {"ptwt": lambda x: ptwt.waverec(list(x.chunk(2, -1)), "db4")},
+        {},
+        0,
+    )
     yield "swt db4", lambda x: EF.swt(x, "db4", 4), {"ptwt": lambda x: ptwt.swt(x, "db4", 4)}, {}, 0
     yield "cumulant2", lambda x: EF.cumulant2(x, MAX_LAG), {}, {}, 0
     yield "cumulant4", lambda x: EF.cumulant4(x, MAX_LAG), {}, {}, 0
@@ -121,10 +127,21 @@ def main(device, batch):
         forward, both = seconds(lambda f=transform: f(x)), seconds(with_backward(transform, x), 2)
         ratios = [f"{peer} {taken / forward:.1f}" for peer, taken in other_peers.items()]
         for peer, f in torch_peers.items():
-            ratios.append(f"{peer} {seconds(lambda f=f: f(x), 3) / forward:.1f} ({seconds(with_backward(f, x), 1) / both:.1f})")
+            ratios.append(
+                f"{peer} {seconds(lambda f=f: f(x), 3) / forward:.1f} ({seconds(with_backward(f, x), 1) / both:.1f})"
+            )
         moved = x.nbytes + sum(y.nbytes for y in tree_leaves(transform(x)))
         shares = [100 * batch * row_flops / forward / flops or None, 100 * moved / forward / copy_rate]
-        rows.append([name, 1e3 * forward, 1e3 * both, peak_megabytes(lambda f=transform: f(x), device), *shares, ", ".join(ratios)])
+        rows.append(
+            [
+                name,
+                1e3 * forward,
+                1e3 * both,
+                peak_megabytes(lambda f=transform: f(x), device),
+                *shares,
+                ", ".join(ratios),
+            ]
+        )
     print(table(rows))
 
 

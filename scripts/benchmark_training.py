@@ -37,13 +37,17 @@ if __name__ == "__main__":
     copies, *overrides = sys.argv[1:] or ["1"]
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["ECGNET_CACHE"] = scratch
-        config = read_config("ds1", f"--output={scratch}/run", "--trainer.max_epochs=1", "--data.steps_per_epoch=100", *overrides)
+        config = read_config(
+            "ds1", f"--output={scratch}/run", "--trainer.max_epochs=1", "--data.steps_per_epoch=100", *overrides
+        )
         config.data.train, config.data.exclude, config.data.validation = [], [], ["mitdb: 102"]
         for copy in range(int(copies)):
             folder = Path(scratch) / str(copy)
             folder.mkdir()
             config.data.train.append(str(folder))
-            for file in (Path(f"{stem}.{extension}") for stem in resolve(["mitdb: ds1"]) for extension in ("hea", "dat", "atr")):
+            for file in (
+                Path(f"{stem}.{extension}") for stem in resolve(["mitdb: ds1"]) for extension in ("hea", "dat", "atr")
+            ):
                 (folder / file.name).symlink_to(file.absolute())
         watch = Stopwatch()
         train(config, [watch])

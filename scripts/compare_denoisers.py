@@ -102,7 +102,9 @@ if __name__ == "__main__":
             for snr in SNRS
         }
         means = {key: {m: np.mean([run[m] for run in runs]) for m in runs[0]} for key, runs in results.items()}
-        gains.append([name, *(" / ".join(f"{means[i, snr]['gain dB']:.1f}" for snr in SNRS) for i in range(len(NOISES)))])
+        gains.append(
+            [name, *(" / ".join(f"{means[i, snr]['gain dB']:.1f}" for snr in SNRS) for i in range(len(NOISES)))]
+        )
         details.append([name, *means[0, 0].values()])
         harms.append([name, *np.nanmean([damage(denoiser, *stretch) for stretch in stretches], 0)])
     print(table(gains), table([["wander + mains at 0 dB", *means[0, 0]], *details]), table(harms), sep="\n\n")

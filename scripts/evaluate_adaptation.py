@@ -31,4 +31,6 @@ if __name__ == "__main__":
             unseen[when] += list((labels == truth)[~np.isin(truth, truth[~later])])
     for when, by_record in matrices.items():
         print(f"{when}\n{class_table(gross_figures(by_record, list(base.classes)))}")
-        print(f"Se on the {len(unseen[when])} beats whose class those minutes lack: {100 * np.mean(unseen[when]):.1f}\n")
+        print(
+            f"Se on the {len(unseen[when])} beats whose class those minutes lack: {100 * np.mean(unseen[when]):.1f}\n"
+        )

@@ -65,9 +65,21 @@ def compare(title, records, every_beat_is_marked):
                 given += len(in_found) + np.sum((extra >= first - slack) & (extra <= last + slack))
             if errors:
                 ppv = 100 * len(errors) / given if every_beat_is_marked else None
-                rows.append([name, delineator.__name__, marked, 100 * len(errors) / marked, ppv, np.mean(errors), np.std(errors)])
+                rows.append(
+                    [
+                        name,
+                        delineator.__name__,
+                        marked,
+                        100 * len(errors) / marked,
+                        ppv,
+                        np.mean(errors),
+                        np.std(errors),
+                    ]
+                )
     print(f"{title}\n{table(rows)}")
-    print(f"{seconds[ours]:.2f} s against {seconds[neurokit]:.2f} s: {seconds[neurokit] / seconds[ours]:.1f} times as fast\n")
+    print(
+        f"{seconds[ours]:.2f} s against {seconds[neurokit]:.2f} s: {seconds[neurokit] / seconds[ours]:.1f} times as fast\n"
+    )
 
 
 def invented_p_waves():
@@ -77,7 +89,9 @@ def invented_p_waves():
         beats, recording = record.annotations.beats(), record.recording
         has_p = np.isfinite(ecgnet.delineate(recording.signal, recording.fs, peaks=beats.sample).p_peak)
         rhythms = record.annotations.rhythms(len(recording))
-        rhythm = np.array([name for *_, name in rhythms])[np.searchsorted([r[0] for r in rhythms], beats.sample, "right") - 1]
+        rhythm = np.array([name for *_, name in rhythms])[
+            np.searchsorted([r[0] for r in rhythms], beats.sample, "right") - 1
+        ]
         masks = (rhythm == "AFIB", beats.symbol == "V", (rhythm == "N") & np.isin(beats.symbol, list("NLR")))
         for count, mask in zip(counts.values(), masks, strict=True):
             count += has_p[mask].sum(), mask.sum()
@@ -88,6 +102,8 @@ def invented_p_waves():
 if __name__ == "__main__":
     metadata = open_session(PACKAGED / "delineator.onnx").get_modelmeta().custom_metadata_map
     held_out = [stem for stem in resolve(["ludb"]) if record_id(stem) not in json.loads(metadata["trained_on"])]
-    compare(f"LUDB, lead ii, {len(held_out)} held-out records", [load_record(stem, "ii", "ii") for stem in held_out], True)
+    compare(
+        f"LUDB, lead ii, {len(held_out)} held-out records", [load_record(stem, "ii", "ii") for stem in held_out], True
+    )
     compare("QT database, first lead, .q1c", [load_record(stem, annotator="q1c") for stem in resolve(["qtdb"])], False)
     invented_p_waves()

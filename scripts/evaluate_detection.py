@@ -67,7 +67,9 @@ def score_fibrillation():
         record = load_record(stem)
         beats, fs = ecgnet.annotate(record.recording), record.recording.fs
         rhythms = record.annotations.rhythms(len(record.recording))
-        ticks = [np.arange(start / fs, stop / fs, 0.1) for start, stop, name in rhythms if name in ("VF", "VFIB", "VFL")]
+        ticks = [
+            np.arange(start / fs, stop / fs, 0.1) for start, stop, name in rhythms if name in ("VF", "VFIB", "VFL")
+        ]
         time = np.concatenate([[], *ticks])
         nearest = np.searchsorted((beats.time[1:] + beats.time[:-1]) / 2, time)
         normal = (beats.reliable & (beats.label == "N"))[nearest] & (np.abs(beats.time[nearest] - time) <= 1)

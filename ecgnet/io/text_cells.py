@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -18,37 +19,42 @@ _CLOCK = re.compile(
     re.I,
 )
 _MISSING = {"", "-", "--", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "inf", "-inf", "+inf", "?"}
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A|NV)")  # not a spreadsheet's error value
 _WHITESPACE = " "
 _SAMPLE_LINES = 400
 
 
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("ecgnet-cp1252", _as_windows_1252)
+
+
+def _encoding(head: bytes) -> str:
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if head.count(0) > len(head) // 3:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return "utf-8"
+
+
 def decode(content: bytes) -> str:
     """Only names and units can depend on a code page, so a wrong one misreads no number."""
-    marks = ((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"))
-    marks += ((codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"))  # type: ignore[assignment]
-    head = content[:4000]
-    encoding = next((name for mark, name in marks if head.startswith(mark)), None)
-    if encoding is None and head.count(0) > len(head) // 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        text = content.decode(encoding or "utf-8-sig")
-    except UnicodeDecodeError:
-        # Micro is 0xE6 in the DOS code pages, and 0xB5 in those of Windows and the Mac.
-        text = content.decode(encoding or "cp1252", errors="replace").replace("æV", "µV")
-    text = text.rstrip("\x1a")
+    text = content.decode(_encoding(content[:4000]), "ecgnet-cp1252").rstrip("\x1a")
     if re.search(r"[\x00-\x08\x0e-\x1f]", text):
-        raise InputError("this is a binary file of no known format; export it as WFDB, EDF, CSV or .npy")
-    for odd, usual in (
-        ("\r\n", "\n"),
-        ("\r", "\n"),
-        ("\u2212", "-"),
-        ("\u2013", "-"),
-        ("\xa0", " "),
-        ("\u202f", " "),
-        ("\ufeff", ""),
-    ):
+        raise InputError("this is a binary file, or text with control characters; export it as WFDB, EDF, CSV or .npy")
+    # "æV" is µV in the DOS code pages.
+    for odd, usual in {"\r\n": "\n", "\r": "\n", "\u2212": "-", "\u2013": "-", "\ufeff": "", "æV": "µV"}.items():
         text = text.replace(odd, usual)
-    return text
+    return unicodedata.normalize("NFKC", text)
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
 
 
 def clean(cell: str) -> str:
@@ -73,6 +79,8 @@ def find_separator(lines: list[str]) -> str:
     """From the middle of the file, where only data can be."""
     middle = lines[len(lines) // 2 :][:_SAMPLE_LINES]
     sample = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in middle if line.strip()]
+    if sum(bool(re.fullmatch(r"[+-]?\d+(,\d+)?( +[+-]?\d+(,\d+)?)+", line)) for line in sample) > len(sample) / 2:
+        return _WHITESPACE  # and any commas are decimals
     for separator in ";\t|,":
         if sum(separator in line for line in sample) > len(sample) / 2:
             padding_only = separator == "\t" and all("\t" not in line.strip().replace(",\t", ",") for line in sample)
@@ -80,14 +88,6 @@ def find_separator(lines: list[str]) -> str:
                 return separator
     spaced = sum(" " in line and not is_value(line.replace(" ", "x", ":" not in line)) for line in sample)
     return _WHITESPACE if spaced > len(sample) / 2 else ","
-
-
-def has_spaced_decimal_commas(lines: list[str]) -> bool:
-    middle = [line for line in lines[len(lines) // 2 :][:_SAMPLE_LINES] if line.strip()]
-    return (
-        sum(bool(re.fullmatch(r"\s*[+-]?\d+(,\d+)?(\s+[+-]?\d+(,\d+)?)+\s*", line)) for line in middle)
-        > len(middle) / 2
-    )
 
 
 def find_data(lines: list[str], separator: str) -> int:
@@ -98,7 +98,7 @@ def find_data(lines: list[str], separator: str) -> int:
         return tuple(not is_value(cell) and not is_missing(cell) for cell in split(line, separator))
 
     def has_value(line: str) -> bool:
-        return not line.lstrip().startswith("#") and any(map(is_value, split(line, separator)))
+        return not is_comment(line) and any(map(is_value, split(line, separator)))
 
     middle = [line for line in lines[len(lines) // 2 :][:_SAMPLE_LINES] if has_value(line)]
     if not middle:
@@ -118,6 +118,15 @@ def find_data(lines: list[str], separator: str) -> int:
         return has_value(line) and not any(word and index in numeric for index, word in enumerate(kinds(line)))
 
     first = next(index for index, line in enumerate(lines) if is_data(line) or line is middle[-1])
+    # Numbers beside a word, right under the header, are a row with a bad cell and not more header.
+    above = [kinds(line) for line in lines[max(0, first - 2) : first]]
+    if len(above) == 2 and has_value(lines[first - 1]) and not has_value(lines[first - 2]):
+        is_header = len(above[0]) == len(above[1]) and all(
+            above[0][index] for index in numeric if index < len(above[0])
+        )
+        damaged = any(re.search(r"[\d#]", cell) for cell in split(lines[first - 1], separator) if not is_value(cell))
+        if damaged and (is_header or is_comment(lines[first - 2])):
+            return first - 1
     # A title that is only a date or a number is followed by the real header.
     for index in range(first + 1, min(first + 12, len(lines) // 2)):
         cells = split(lines[index], separator)
@@ -174,38 +183,33 @@ class Cells:
         joined = "\n".join(text.tolist())
         if re.search(r"\d[ ']\d{3}", joined):
             text = text.str.replace(r"(?<=\d)[ '](?=\d{3})", "", regex=True)
-        if "," in joined or re.search(r"\.\d+\.", joined):
-            grouping = _grouping_mark(joined)
-            text = text.str.replace(grouping, "") if grouping else text
-            text = text.str.replace(",", ".")
-        values = pd.to_numeric(text, errors="coerce").to_numpy(float, copy=True)
+        if grouping := _grouping_mark(text, joined):
+            text = text.str.replace(grouping, "")
+        values = _floats(text.str.replace(",", ".") if "," in joined else text)
         bad = np.isnan(values)
         bad[bad] = ~text[bad].str.lower().isin(_MISSING).to_numpy()
         return values, self._complaint(bad, "a number")
 
 
-def _grouping_mark(column: str) -> str | None:
-    """The character that groups thousands in a column that has commas or repeated points, if one does."""
-    if re.search(r"\.\d{3}[,.]", column):
-        return "."
-    if re.search(r",\d{3}[,.]", column):
-        return ","
-    commas = re.findall(r"(\d*),(\d*)", column)
-    only_thousands = all(len(after) == 3 and 0 < len(before) <= 3 and before[0] != "0" for before, after in commas)
-    # 998, 1,003: whole numbers beside groups of three. A decimal column would have every cell or 0,5.
-    small = re.search(r"^[+-]?[1-9]\d\d(\.\d+)?$", column, re.MULTILINE)
-    return (
-        ","
-        if only_thousands and small and not re.search(r"^[+-]?\d{4}", column, re.MULTILINE) and _mostly_whole(column)
-        else None
-    )
+def _floats(text: pd.Series) -> np.ndarray:
+    values = pd.to_numeric(text, errors="coerce").to_numpy(float)
+    return np.where(np.isinf(values), np.nan, values)
 
 
-def _mostly_whole(column: str) -> bool:
-    """Whether no cell with a comma is as large, read as a decimal, as those without one."""
-    return not re.search(r"^[+-]?\d{3},", column, re.MULTILINE) or bool(
-        re.search(r"^[+-]?999\n[+-]?1,000", column, re.M)
-    )
+def _grouping_mark(text: pd.Series, joined: str) -> str | None:
+    """The character that groups thousands in a column, if one does."""
+    for mark, escaped in ((".", r"\."), (",", ",")):
+        if re.search(rf"{escaped}\d{{3}}[,.]", joined):
+            return mark
+        could_be_decimal = rf"{escaped}(?!\d{{3}}$)|^[+-]?(0|\d{{4,}})?{escaped}"
+        if mark in joined and not re.search(could_be_decimal, joined, re.MULTILINE):
+            # 998 then 1.003, or 1 then 1.003: the right reading is the smooth one where the two forms meet.
+            meet = np.diff(text.str.contains(mark, regex=False).to_numpy(int)) != 0
+            readings = (text.str.replace(mark, "").str.replace(",", "."), text.str.replace(",", "."))
+            grouped, decimal = (np.nansum(np.abs(np.diff(_floats(reading))[meet])) for reading in readings)
+            if grouped < decimal:
+                return mark
+    return None
 
 
 def read_cells(lines: list[str], first: int, separator: str) -> list[Cells]:
@@ -214,19 +218,14 @@ def read_cells(lines: list[str], first: int, separator: str) -> list[Cells]:
     filler = f"{separator} \t"
     numbers = [
         index
-        for index in range(first, len(lines))
-        if ((line := lines[index].strip(filler)) and line[0] != "#" and lines[index].strip() not in above)
-        or line.lower() in ("#n/a", "#nv")
+        for index, line in enumerate(lines[first:], first)
+        if line.strip(filler) and line.strip() not in above and not ("#" in line and is_comment(line))
     ]
-    # A closing remark, such as "End of recording", is no data.
-    for _ in range(5):
-        cells = [cell for cell in split(lines[numbers[-1]], separator) if not is_missing(cell)]
-        if (
-            len(numbers) > 1
-            and cells
-            and cells[0][:1].isalpha()
-            and not split(lines[numbers[0]], separator)[0][:1].isalpha()
-        ):
+    # A closing remark, such as "End of recording" or "Samples,10800", is no data.
+    opening = split(lines[numbers[0]], separator)[0]
+    for _ in range(min(5, len(numbers) - 1)):
+        cell = split(lines[numbers[-1]], separator)[0]
+        if is_value(opening) and not is_value(cell) and not is_missing(cell):
             numbers.pop()
     body = [lines[index] for index in numbers]
     counts = (len(line.split()) if separator == _WHITESPACE else line.count(separator) + 1 for line in body)

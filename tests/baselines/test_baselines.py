@@ -54,7 +54,9 @@ def recipe_file(tmp_path, patients):
 
 def test_the_command_scores_both_protocols_and_the_hybrid(run, recipe_file, patients):
     assert "patients" in run("baseline", recipe_file).out
-    outcome = run("baseline", recipe_file, "--json", "--hybrid", "ds1", "--test_records", json.dumps([f"{patients}: a"]))
+    outcome = run(
+        "baseline", recipe_file, "--json", "--hybrid", "ds1", "--test_records", json.dumps([f"{patients}: a"])
+    )
     scores = json.loads(outcome.out)["pipelines"]
     assert min(scores["nearest"]["paper"]["accuracy"], scores["hybrid"]["patients"]["accuracy"]) > 95
 

@@ -5,6 +5,7 @@ import pytest
 
 import ecgnet
 from ecgnet import InputError, InputWarning
+from ecgnet.io import text
 from tests.synthetic import synthetic_ecg
 
 SIGNAL = synthetic_ecg(4, 250).signal.round(3)
@@ -39,10 +40,15 @@ LAYOUTS = {
     "year as a title": "2024\n" + PLAIN,
     "footer": PLAIN + "End of export\n",
     "trailing separator": PLAIN.replace("\n", ",\n"),
-    "quoted decimal commas": "t (s),ECG (mV)\n" + rows(lambda t, v: f'"{t:.3f}";"{v:.3f}"'.replace(".", ",").replace(";", ",")),
+    "quoted decimal commas": "t (s),ECG (mV)\n"
+    + rows(lambda t, v: f'"{t:.3f}";"{v:.3f}"'.replace(".", ",").replace(";", ",")),
     "decimal commas": GERMAN.encode("cp1252"),
     "dos code page": GERMAN.encode("cp850"),
     "thousands": "time [ms];ecg [uV]\n" + rows(lambda t, v: f"{1000 * t:,.1f};{1000 * v:,.1f}"),
+    "whole thousands": "time [ms];ecg [uV]\n" + rows(lambda t, v: f"{1000 * t:,.0f};{1000 * v:,.0f}".replace(",", ".")),
+    "stray byte": ("Caf\0\n" + GERMAN).encode().replace(b"\0", b"\xe9"),
+    "placeholder units": PLAIN.replace("mV\n", "mV\ns,-\n"),
+    "watch with quoted halves": WATCH + rows(lambda t, v: f'"{1000 * v + 1e-9:.3f}",'.replace(".", '","')),
     "unicode minus": PLAIN.replace("-", "−"),
     "units row": "'Elapsed time','MLII'\n'hh:mm:ss.mmm','mV'\n" + rows(lambda t, v: f"'0:{t:06.3f}',{v}"),
     "past midnight": "clock,ECG\n" + rows(lambda t, v: f"{clock(86_398 + t)},{v}"),
@@ -75,11 +81,19 @@ def test_every_layout_gives_the_same_recording(read, layout):
     assert "Jane" not in repr(recording)
 
 
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_the_path_for_large_files_reads_alike(read, layout, monkeypatch):
+    monkeypatch.setattr(text, "_HEAD_BYTES", 1200)
+    np.testing.assert_allclose(read(LAYOUTS[layout]).signal, SIGNAL, atol=1e-9)
+
+
 def test_opensignals_counts_become_millivolts_and_lost_packets_gaps(read):
     device = {"sensor": ["ECG"], "label": ["A2"], "sampling rate": 250, "device": "bitalino_rev"}
     device |= {"column": ["nSeq", "I1", "A2"], "resolution": [4, 1, 10]}
     lines = [f"{n % 16}\t0\t{round((v / 3 + 0.5) * 1024)}\t\n" for n, v in enumerate(SIGNAL) if not 100 <= n < 109]
-    signal = read(f"# OpenSignals Text File Format\n# {json.dumps({'00': device})}\n# EndOfHeader\n" + "".join(lines)).signal
+    signal = read(
+        f"# OpenSignals Text File Format\n# {json.dumps({'00': device})}\n# EndOfHeader\n" + "".join(lines)
+    ).signal
     assert np.flatnonzero(np.isnan(signal)).tolist() == list(range(100, 109))
     assert np.nanmax(np.abs(signal - SIGNAL)) < 0.002
 
@@ -94,8 +108,8 @@ def test_the_rate_survives_stamps_rounded_to_a_millisecond(read, fs):
 
 def test_a_jump_in_time_and_an_empty_cell_are_missing_samples(read):
     kept = (TIME < 1) | (TIME >= 2.5)
-    text = "time_s,ecg_mV\n" + rows(lambda t, v: f"{t:.3f},{'' if t == 3 else v}", TIME[kept], SIGNAL[kept])
-    np.testing.assert_allclose(read(text).signal, np.where(kept & (TIME != 3), SIGNAL, np.nan))
+    table = "time_s,ecg_mV\n" + rows(lambda t, v: f"{t:.3f},{'' if t == 3 else v}", TIME[kept], SIGNAL[kept])
+    np.testing.assert_allclose(read(table).signal, np.where(kept & (TIME != 3), SIGNAL, np.nan))
 
 
 def test_a_drifting_clock_is_followed(read):
@@ -129,6 +143,7 @@ def test_options_that_differ_from_the_file_are_reported(read):
         ("time,a,b\n" + rows(lambda t, v: f"{t},{v},{v}"), "--lead"),
         ("time,pleth\n" + rows(lambda t, v: f"{t},{v}"), "no channel is an ECG"),
         (PLAIN.replace("\n2.000,", "\n2.000,x"), "line 502"),
+        (PLAIN.replace("\n0.000,", "\n#DIV/0!,"), "line 2"),
         (PLAIN.replace("\n2.000,", "\n1.000,"), "backwards"),
         (PLAIN.replace(".", ","), "semicolons"),
         (PLAIN + "99999999999,0\n", "limit"),
