@@ -5,5 +5,5 @@ data:
   validation: &validation ["mitdb: 114 205 220"]
   exclude: *validation
 trainer:
-  max_epochs: 10
+  max_epochs: 8
   keep: last  # three patients are too few to choose an epoch by

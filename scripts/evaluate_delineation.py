@@ -77,9 +77,8 @@ def compare(title, records, every_beat_is_marked):
                     ]
                 )
     print(f"{title}\n{table(rows)}")
-    print(
-        f"{seconds[ours]:.2f} s against {seconds[neurokit]:.2f} s: {seconds[neurokit] / seconds[ours]:.1f} times as fast\n"
-    )
+    ratio = seconds[neurokit] / seconds[ours]
+    print(f"{seconds[ours]:.2f} s against {seconds[neurokit]:.2f} s: {ratio:.1f} times as fast\n")
 
 
 def invented_p_waves():

@@ -27,10 +27,10 @@ def pan_tompkins(signal: np.ndarray, fs: float) -> np.ndarray:
 def hilbert_detector(signal: np.ndarray, fs: float) -> np.ndarray:
     """Benitez's detector, as Kamath uses it: peaks of the Hilbert transform of the ECG's slope.
 
-    Departures: the magnitude is searched, so that polarity does not matter, and the band is 8 to 20 Hz,
+    Departures: the magnitude is searched, so that polarity does not matter, and the band is 3 to 22 Hz,
     since Kamath's 0.5 to 40 Hz lets T waves and muscle noise through.
     """
-    slope = np.gradient(sosfiltfilt(butter(2, (8, 20), "bandpass", fs=fs, output="sos"), _long_enough(signal, fs)))
+    slope = np.gradient(sosfiltfilt(butter(2, (3, 22), "bandpass", fs=fs, output="sos"), _long_enough(signal, fs)))
     transformed = np.abs(hilbert(slope, next_fast_len(len(slope))).imag[: len(signal)])
     step = int(fs / 2)
     level = median_filter(maximum_filter1d(transformed, int(2 * fs))[::step], 17, mode="reflect")

@@ -23,7 +23,12 @@ def _log_power(x: Tensor) -> Tensor:
     return 0.5 * (x.square().mean(-1, keepdim=True) + 1e-3).log()
 
 
-class RawBranch(nn.Module):
+class Branch(nn.Module):
+    width: int
+    context_beats = 0  # to either side, beyond the front end's
+
+
+class RawBranch(Branch):
     """A 1D-CNN on the beat, beside plain measures of how each wave resembles its neighbours'."""
 
     width = 96
@@ -58,11 +63,10 @@ class RawBranch(nn.Module):
         return torch.cat([self.shape(maps.flatten(-2)), self.likeness(torch.cat(measures, -1))], -1)
 
 
-class _TransformBranch(nn.Module):
+class _TransformBranch(Branch):
     """A fixed transform of the beat and of its difference from the usual beat, then a linear layer."""
 
     width = 24
-    context_beats = 0
 
     def __init__(self) -> None:
         super().__init__()
@@ -105,7 +109,7 @@ class TeagerBranch(_TransformBranch):
         return squash(20 * (energy[..., ::2] + energy[..., 1::2])) / 3
 
 
-class RhythmBranch(nn.Module):
+class RhythmBranch(Branch):
     """The intervals around a beat, against the patient's usual interval and its irregularity."""
 
     width = 48

@@ -90,12 +90,12 @@ class FrontEnd(nn.Module):
         """Windows centred on the QRS's slope energy, and how many samples that moved each."""
         spans = spans - spans[..., SPAN_PEAK, None]
         slope = spans @ self.slope_filter
-        energy = (slope / (slope.abs().amax(-1, keepdim=True) + 1e-20)).square()
+        energy = (slope / slope.abs().amax(-1, keepdim=True).clamp(min=1e-20)).square()
         offsets = torch.arange(-_ALIGN_REACH, _ALIGN_REACH + 1, device=spans.device, dtype=spans.dtype)
         shift = torch.zeros_like(spans[..., :1])
         for _ in range(2):
             weight = energy * torch.exp((-0.5 * ((offsets - shift) / 11).square()).clamp(min=-20))
-            shift = (weight * offsets).sum(-1, keepdim=True) / (weight.sum(-1, keepdim=True) + 1e-9)
+            shift = (weight * offsets).sum(-1, keepdim=True) / weight.sum(-1, keepdim=True).clamp(min=1e-9)
             shift = shift.clamp(-_MAX_SHIFT, _MAX_SHIFT)
         whole = shift.floor()
         first = SPAN_PEAK - 2 * WINDOW_PEAK - _FILTER_MARGIN
@@ -113,7 +113,7 @@ class FrontEnd(nn.Module):
         log_rr = known * log_rr + (1 - known) * local_mean(log_rr, 9, known)
 
         qrs = windows[..., QRS]
-        size = (qrs.amax(-1, keepdim=True) - qrs.amin(-1, keepdim=True)) + 1e-20
+        size = (qrs.amax(-1, keepdim=True) - qrs.amin(-1, keepdim=True)).clamp(min=1e-20)
         skew = (qrs / size).pow(3).sum(-1, keepdim=True)
         sign = torch.where(local_mean(skew, USUAL_BEATS) < 0, -1.0, 1.0)
         # The mean of square roots is swayed little by a huge artefact, and little by a flat beat.

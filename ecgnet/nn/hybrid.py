@@ -10,7 +10,7 @@ from ecgnet.nn.frontend import SAMPLING_RATE, FrontEnd, cut_spans
 from ecgnet.nn.functional._common import as_signal, check_count, full_precision
 from ecgnet.nn.neighbours import local_mean, neighbour
 
-_BRANCHES = {
+_BRANCHES: dict[str, type[branches.Branch]] = {
     "cnn": branches.RawBranch,
     "dwt": branches.DwtBranch,
     "cumulant": branches.CumulantBranch,

@@ -17,6 +17,6 @@ def local_mean(x: Tensor, width: int, weight: Tensor | None = None) -> Tensor:
     Pooled, not taken from a running total, whose rounding would depend on where a chunk begins.
     """
     if weight is not None:
-        return local_mean(x * weight, width) / (local_mean(weight, width) + 1e-10)
+        return local_mean(x * weight, width) / local_mean(weight, width).clamp(min=1e-10)
     pooled = F.avg_pool2d(x[:, None].permute(0, 3, 1, 2), (1, width), 1, (0, width // 2), count_include_pad=False)
     return pooled.squeeze(2).transpose(1, 2)

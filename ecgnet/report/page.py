@@ -128,7 +128,8 @@ class _Page:
         html = f"<h2>{heading}</h2>" if strips else ""
         for number, (_, caption, start_s, mark_s) in enumerate(strips, first_id):
             image = _image(plot_strip(self.recording, self.beats, start_s, STRIP_S, mark_s=mark_s), caption, "strip")
-            html += f'<figure id="strip-{number}"><figcaption>{escape(caption)}</figcaption><div class="scroll">{image}</div></figure>'
+            html += f'<figure id="strip-{number}"><figcaption>{escape(caption)}</figcaption>'
+            html += f'<div class="scroll">{image}</div></figure>'
         return html
 
     def html(self, title: str) -> str:

@@ -73,7 +73,7 @@ def _examples(beats: Beats) -> Iterator[Strip]:
 def uncertain_strips(beats: Beats) -> list[Strip]:
     names, time = list(beats.classes), beats.time
     confidence = np.where(beats.reliable, beats.probabilities.max(1), 1)
-    strips = []
+    strips: list[Strip] = []
     while len(strips) < _LEAST_CERTAIN and confidence.min(initial=1) < 0.9:
         at = confidence.argmin()
         odds = ", ".join(

@@ -109,13 +109,13 @@ class Augmentation(nn.Module):
 
     def band_limit(self, batch: Batch) -> Batch:
         """Imitate a Holter recorder: a low rate, and a gentle low pass that delays as analogue ones do."""
-        from torchaudio.functional import convolve
-
         spans = batch.spans - batch.spans[..., :1]
         spans = self.through_128_hz(spans)[..., :SPAN]
         steps = torch.arange(8, device=spans.device)
         taps = (steps + 1) * Draws(spans).uniform(0.02, 0.4)[..., None] ** steps
-        return batch._replace(spans=convolve(spans, taps / taps.sum(-1, keepdim=True))[..., :SPAN])
+        taps = (taps / taps.sum(-1, keepdim=True)).flip(-1)
+        smoothed = nn.functional.conv1d(spans.transpose(0, 1), taps, padding=len(steps) - 1, groups=len(taps))
+        return batch._replace(spans=smoothed.transpose(0, 1)[..., :SPAN])
 
     @torch.no_grad()
     def forward(self, batch: Batch) -> Batch:

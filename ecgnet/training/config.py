@@ -73,6 +73,7 @@ class TrainConfig:
             "data.sequence_beats": (self.data.sequence_beats, 8),
             "data.steps_per_epoch": (self.data.steps_per_epoch, 1),
             "data.workers": (self.data.workers, 0),
+            "model.width": (self.model.width, 4),
             "optimizer.learning_rate": (self.optimizer.learning_rate, 0),
             "optimizer.weight_decay": (self.optimizer.weight_decay, 0),
             "trainer.max_epochs": (self.trainer.max_epochs, 1),
@@ -83,6 +84,8 @@ class TrainConfig:
         for key, (value, bound) in least.items():
             if not value >= bound:
                 raise InputError(f"{key} is {value}; set it to at least {bound}")
+        if not any(value is True for value in vars(self.model).values()):
+            raise InputError("every branch of the model is switched off; switch on at least one")
         for key, share in vars(self.augment).items():
             if not 0 <= share <= 1:
                 raise InputError(f"augment.{key} is {share}; set it between 0 and 1")

@@ -6,6 +6,7 @@ import shutil
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pooch
@@ -60,7 +61,7 @@ def _prepare_record(stem: Path, annotator: str) -> PreparedRecord:
         return prepare([main.signal, second.signal], main.fs, beats.sample, beats.symbol)
 
 
-def _join(records: Iterable[PreparedRecord], store: Callable[[np.ndarray], object]) -> dict[str, np.ndarray]:
+def _join(records: Iterable[PreparedRecord], store: Callable[[Any], object]) -> dict[str, np.ndarray]:
     peaks, symbols, bounds, offset = [], [], [0], 0
     for record in records:
         padded = np.pad(record.signal, ((PADDING, PADDING), (0, 0)), mode="edge")

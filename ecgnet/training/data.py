@@ -145,7 +145,7 @@ class BeatData(pl.LightningDataModule):
                 trainer.global_rank,
                 trainer.world_size,
                 # Workers start fetching before Lightning announces the epoch of a resumed run.
-                trainer.fit_loop.epoch_progress.current.processed,
+                trainer.fit_loop.epoch_progress.current.processed,  # type: ignore[attr-defined]
             ),
             num_workers=config.workers,
             pin_memory=device.type == "cuda" and not config.on_device,

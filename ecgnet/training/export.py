@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import onnx
 import onnxruntime
+import onnxscript.optimizer
 import torch
 from torch import Tensor, nn
 
@@ -36,12 +37,17 @@ def to_onnx(
             opset_version=18,
             external_data=False,
             verbose=False,
+            optimize=False,
         )
     assert program is not None
+    # Not the exporter's full optimiser: it is slow, and drops the addition of a small epsilon as if it were zero.
+    onnxscript.optimizer.fold_constants(program.model, onnx_shape_inference=True)
+    onnxscript.optimizer.remove_unused_nodes(program.model)
     model = program.model_proto
+    del model.graph.value_info[:]
     # The exporter's notes hold stack traces, with the paths of whoever exported.
     graph = model.graph
-    for part in (graph, *graph.node, *graph.input, *graph.output, *graph.value_info, *graph.initializer):
+    for part in (graph, *graph.node, *graph.input, *graph.output, *graph.initializer):
         del part.metadata_props[:]
     return model
 
@@ -98,4 +104,5 @@ def export_classifier(classifier: Classifier, path: str | Path) -> float:
         "trained_on": classifier.trained_on,
         "validated_on": classifier.validated_on,
     }
-    return write_checked(model, net, [_pulses(n) for n in (1, 3, 333)], metadata, path)
+    flat = {"signal": torch.zeros(900), "peaks": torch.tensor([0, 300, 300])}
+    return write_checked(model, net, [flat, *map(_pulses, (1, 333))], metadata, path)

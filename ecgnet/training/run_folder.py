@@ -25,7 +25,7 @@ _FREE_TO_CHANGE = {
 
 
 def _flat(values: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in values.items():
         nested = isinstance(value, dict) and key != "classes"
         flat |= _flat(value, f"{prefix}{key}.") if nested else {prefix + key: value}

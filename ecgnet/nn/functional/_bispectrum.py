@@ -135,7 +135,7 @@ def bicoherence(x: Tensor, n_bins: int, segment_length: int, *, hop: int | None 
         product, third = _square_factors(segments, n_bins)
         real, imag = (part.mean(-3) for part in _pair(product, third))
         powers = [(re.square() + im.square()).mean(-3) for re, im in (product, third)]
-        return safe_sqrt((real.square() + imag.square()) / (powers[0] * powers[1] + _NEGLIGIBLE**1.5))
+        return safe_sqrt((real.square() + imag.square()) / (powers[0] * powers[1]).clamp(min=_NEGLIGIBLE**1.5))
 
     with full_precision(x):
         return in_cache_blocks(coherence, x, x.shape[-1] // hop * n_bins**2)

@@ -1,0 +1,44 @@
+"""A training job for the process tests: job.py FAULT CONFIG OVERRIDE...
+
+It logs the batches that it draws and the files that it saves, and can stage a fault in its second epoch.
+"""
+
+import os
+import signal
+import sys
+from pathlib import Path
+
+import pytorch_lightning as pl
+import torch
+
+from ecgnet.configfile import load_config
+from ecgnet.training.config import TrainConfig
+from ecgnet.training.fit import train
+
+
+def note(text):
+    with Path(f"{config.output}.rank{os.environ.get('LOCAL_RANK', 0)}").open("a") as log:
+        print(text, file=log)
+
+
+class Watch(pl.Callback):
+    def on_train_batch_start(self, trainer, module, batch, index):
+        note(f"batch {batch.spans.sum().item()}")
+        if fault.startswith("SIG") and (trainer.current_epoch, index) == (1, 2):
+            os.kill(os.getpid(), getattr(signal, fault))
+
+
+def watched_save(content, file, save=torch.save):
+    note("save")
+    if fault == "killed-while-saving" and content.get("epoch") == 1:
+        file.write(b"half a checkpoint")
+        file.flush()
+        os.kill(os.getpid(), signal.SIGKILL)
+    save(content, file)
+
+
+if __name__ == "__main__":
+    fault, config_file, *overrides = sys.argv[1:]
+    config = load_config(TrainConfig, [config_file], overrides)
+    torch.save = watched_save
+    train(config, [Watch()])
