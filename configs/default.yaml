@@ -14,6 +14,6 @@ data:
   exclude: *validation
   steps_per_epoch: 500
 trainer:
-  max_epochs: 14
-  patience: 14
+  max_epochs: 12
+  patience: 12
   keep: last  # six patients are too few to choose an epoch by

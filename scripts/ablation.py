@@ -42,11 +42,12 @@ def hiding_the_usual_beat():
 def scores(variant, seed):
     folder = "-".join(word for word in variant.replace(",", "").split() if word != "+")
     switches = [f"--model.{name}=false" for name in SWITCHED_OFF[variant]]
-    short = ["--trainer.max_epochs=1", "--data.steps_per_epoch=400", "--data.batch_size=16"]
+    short = ["--trainer.max_epochs=1", "--data.steps_per_epoch=300", "--data.batch_size=16"]
     config = read_config(
         "default", f"--output=runs/ablation/{folder}-{seed}", f"--seed={seed}", *short, *switches, *sys.argv[1:]
     )
     config.data.exclude = [*config.data.exclude, *HELD_OUT]
+    config.data.validation = ["mitdb: 114"]  # enough for a run of one epoch
     with hiding_the_usual_beat() if variant == BEAT_ONLY else nullcontext():
         model = trained(config)
         results = [evaluate(resolve(HELD_OUT), model, noise=noise) for noise in NOISES.values()]

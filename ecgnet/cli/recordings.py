@@ -107,13 +107,13 @@ def demo(output: Path) -> None:
     from ecgnet.cli.tasks import describe
     from ecgnet.inference.outputs import beats_csv
     from ecgnet.inference.pipeline import annotate
-    from ecgnet.io.atomic import write_bytes
+    from ecgnet.io.atomic import write_pieces
     from ecgnet.io.recording import Recording
     from ecgnet.report import write_report
 
     recording = Recording(*get_toy_ecg(), lead="MLII")
     beats = annotate(recording)
-    write_bytes(output / "208.beats.csv", beats_csv(beats))
+    write_pieces(output / "208.beats.csv", beats_csv(beats))
     write_report(recording, beats, output / "208.html", title="MIT-BIH record 208, excerpt (a training record)")
     click.echo(f"Five minutes of MIT-BIH record 208: {describe(beats)}.")
     click.echo("This is a training record, so it shows what ecgnet writes, not how accurate it is.")

@@ -13,7 +13,7 @@ from ecgnet.inference import outputs
 from ecgnet.inference.beats import Beats
 from ecgnet.inference.delineation import delineate_recording
 from ecgnet.inference.pipeline import annotate
-from ecgnet.io.atomic import replacing, write_bytes
+from ecgnet.io.atomic import write_pieces
 from ecgnet.io.channels import ReadOptions
 from ecgnet.io.formats import open_recording
 from ecgnet.io.jobs import Job
@@ -50,8 +50,7 @@ class Task:
             sys.stdout.buffer.writelines(pieces)
             sys.stdout.flush()
         else:
-            with replacing(self.targets(job)[0]) as scratch, scratch.open("wb") as file:
-                file.writelines(pieces)
+            write_pieces(self.targets(job)[0], pieces)
 
     def process(self, job: Job, recording: Recording, progress: bool) -> str:
         raise NotImplementedError
@@ -84,11 +83,11 @@ class AnnotateTask(Task):
         # Before the main output, whose presence marks the job as finished.
         for listing in self.targets(job)[1:]:
             if beats.unreadable:
-                write_bytes(listing, outputs.unreadable_csv(beats))
+                write_pieces(listing, outputs.unreadable_csv(beats))
             elif listing.is_file():
                 listing.unlink()
         encode = {"csv": outputs.beats_csv, "json": outputs.beats_json, "wfdb": outputs.beats_wfdb}[self.format]
-        self._write(job, [encode(beats)])
+        self._write(job, encode(beats))
         return describe(beats)
 
 
@@ -98,7 +97,7 @@ class DelineateTask(Task):
 
     def process(self, job: Job, recording: Recording, progress: bool) -> str:
         waves = delineate_recording(recording, job.read_peaks(self.peaks, recording.fs), progress)
-        self._write(job, [outputs.waves_csv(waves) if self.format == "csv" else outputs.waves_wfdb(waves)])
+        self._write(job, (outputs.waves_csv if self.format == "csv" else outputs.waves_wfdb)(waves))
         return f"{len(waves)} beats, {np.isfinite(waves.p_peak).sum()} with a P wave"
 
 

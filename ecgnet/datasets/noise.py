@@ -45,6 +45,7 @@ def add_noise(
     *,
     seed: int = 0,
     half: Literal["train", "test"] = "test",
+    folder: Path | None = None,
 ) -> np.ndarray:
     """``signal`` plus equal powers of each kind; the SNR is the signal's variance over the noise's."""
     if not kinds or not set(kinds) <= set(KINDS):
@@ -55,7 +56,7 @@ def add_noise(
         if kind == "mains":
             part = _mains(len(signal), fs, rng)
         else:
-            source = recorded_noise(data_root() / "nstdb", kind, fs, half)
+            source = recorded_noise(folder or data_root() / "nstdb", kind, fs, half)
             part = source.take(rng.integers(len(source)) + np.arange(len(signal)), mode="wrap")
         noise += (part - part.mean()) / part.std()
     return signal + noise * (bridged(signal).std() / noise.std() * 10 ** (-snr_db / 20))

@@ -58,5 +58,10 @@ def overlaps(stretches: Iterable[Stretch], start_s: np.ndarray, stop_s: np.ndarr
     return begun > np.searchsorted(np.sort(bounds[:, 1]), start_s, "right")
 
 
+def union(stretches: Iterable[Stretch]) -> list[Stretch]:
+    """Merged whatever their reasons."""
+    return merged(stretch._replace(reason="") for stretch in stretches)
+
+
 def covered_seconds(stretches: Iterable[Stretch]) -> float:
-    return sum(stop - start for start, stop, _ in merged(stretch._replace(reason="") for stretch in stretches))
+    return sum(stop - start for start, stop, _ in union(stretches))

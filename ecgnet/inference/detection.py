@@ -9,8 +9,9 @@ from scipy.special import expit
 
 from ecgnet.dsp import qrs
 from ecgnet.dsp.levelling import BEAT_FRAME, BLOCK, DETECTOR_RATE, REACH, STATE_FRAME, levelled
-from ecgnet.dsp.quality import Stretch, overlaps, runs
+from ecgnet.dsp.quality import Stretch, merged, overlaps, runs
 from ecgnet.errors import InputError
+from ecgnet.inference.events import PAUSE_S
 from ecgnet.inference.sessions import PACKAGED, open_session
 from ecgnet.inference.trace import Trace
 from ecgnet.io.progress import with_progress
@@ -21,8 +22,9 @@ CHUNK_BLOCKS = 1024
 
 _BEAT_THRESHOLD = 0.45
 _REFRACTORY_S = 0.17
-_STATE_THRESHOLDS = {"fibrillation": 0.5, "noise": 0.5}
+_STATE_THRESHOLDS = {"fibrillation": 0.5, "noise": 0.4}
 _SHORTEST_STATE_FRAMES = 3
+_LONGEST_RECOVERY_S = 30
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,25 @@ def _state_stretches(probabilities: np.ndarray, trace: Trace) -> list[Stretch]:
     for (reason, threshold), probability in zip(_STATE_THRESHOLDS.items(), probabilities, strict=True):
         mask = uniform_filter1d(probability, 3) > threshold
         # A few seconds of apparent order inside a disturbance are not to be trusted either.
-        mask |= binary_closing(mask, np.ones(8))
+        mask |= binary_closing(mask, np.ones(16))
         stretches += [
             Stretch(float(start * frame_s), float(min(stop * frame_s, trace.duration_s)), reason)
             for start, stop in runs(mask & alive, _SHORTEST_STATE_FRAMES)
         ]
+    return stretches
+
+
+def _blinded(trace: Trace, peaks: np.ndarray) -> list[Stretch]:
+    """False pauses: an amplifier recovering from overload shows no beats, and a swing the size of one."""
+    stretches, second = [], round(trace.rate)
+    intervals = np.diff(peaks) / trace.rate
+    for index in np.flatnonzero((intervals >= PAUSE_S) & (intervals <= _LONGEST_RECOVERY_S)):
+        near = peaks[max(0, index - 5) : index + 7].astype(int)
+        size = np.median([np.ptp(trace.read(peak - second // 10, peak + second // 10)) for peak in near])
+        start, stop = int(peaks[index]) + second // 2, int(peaks[index + 1]) - second // 4
+        bounds = np.array([[start], [stop]]) / trace.rate
+        if np.ptp(trace.read(start, stop)) > 0.8 * size and not overlaps(trace.dead, *bounds)[0]:
+            stretches.append(Stretch(start / trace.rate, stop / trace.rate, "noise"))
     return stretches
 
 
@@ -78,4 +94,4 @@ def find_beats(trace: Trace, detector: str = "learned", device: str = "cpu") -> 
         states.append(expit(state_logits[0, :, (start - first) // STATE_FRAME : -(-(stop - first) // STATE_FRAME)]))
     found = np.concatenate(peaks).clip(0, len(trace) - 1)
     found = found[~overlaps(trace.dead, found / trace.rate, found / trace.rate)]
-    return Detections(found, _state_stretches(np.concatenate(states, 1), trace))
+    return Detections(found, merged([*_state_stretches(np.concatenate(states, 1), trace), *_blinded(trace, found)]))

@@ -31,7 +31,10 @@ class Noise:
     def added_to(self, recording: Recording, stem: Path) -> Recording:
         """Each record gets its own stretch of noise, the same in every run."""
         seed = zlib.crc32(stem.name.encode())
-        return Recording(add_noise(recording.signal, recording.fs, self.kinds, self.snr_db, seed=seed), recording.fs)
+        beside = stem.absolute().parent.parent / "nstdb"
+        folder = beside if beside.is_dir() else None
+        signal = add_noise(recording.signal, recording.fs, self.kinds, self.snr_db, seed=seed, folder=folder)
+        return Recording(signal, recording.fs)
 
 
 def reference_peaks(record: AnnotatedRecord) -> np.ndarray:

@@ -1,60 +1,54 @@
 """Beats and waves as CSV, JSON and WFDB annotations. No CSV cell holds text from an input."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict
 
 import numpy as np
 
+from ecgnet.dsp.quality import union
 from ecgnet.inference.beats import Beats
 from ecgnet.inference.delineation import Waves
 from ecgnet.io.annotations import encode_annotations
 
 _JSON_FORMAT = 1
+_BLOCK_ROWS = 20_000
 _UNREADABLE, _CLEAN = -1, 0  # subtypes of WFDB's signal-quality mark
 
 
-def _fixed(values: np.ndarray, decimals: int) -> list[str]:
+def _blocks(columns: Mapping[str, np.ndarray]) -> Iterator[dict[str, np.ndarray]]:
+    """Rows as text take fifty times the memory of the arrays, so a long table goes in blocks."""
+    for start in range(0, len(next(iter(columns.values()))), _BLOCK_ROWS):
+        yield {name: values[start : start + _BLOCK_ROWS] for name, values in columns.items()}
+
+
+def _cells(values: np.ndarray, decimals: int | None) -> list[str]:
+    if decimals is None:
+        return values.tolist()
     return [f"{value:.{decimals}f}" if value == value else "" for value in values.tolist()]
 
 
-def _csv(columns: Mapping[str, Iterable[str]]) -> bytes:
-    rows = map(",".join, zip(*columns.values(), strict=True))
-    return "\n".join([",".join(columns), *rows, ""]).encode()
+def _csv(columns: Mapping[str, tuple[np.ndarray, int | None]]) -> Iterator[bytes]:
+    """Each column comes with its number of decimals, or None for text."""
+    yield f"{','.join(columns)}\n".encode()
+    for block in _blocks({name: values for name, (values, _) in columns.items()}):
+        rows = zip(*(_cells(values, columns[name][1]) for name, values in block.items()), strict=True)
+        yield "".join(f"{','.join(row)}\n" for row in rows).encode()
 
 
-def beats_csv(beats: Beats) -> bytes:
-    return _csv(
-        {
-            "sample": map(str, beats.sample.tolist()),
-            "time_s": _fixed(beats.time, 4),
-            "label": beats.label.tolist(),
-            **{
-                f"p_{name}": _fixed(column, 5)
-                for name, column in zip(beats.classes, beats.probabilities.T, strict=True)
-            },
-            "rr_s": _fixed(beats.rr, 4),
-            "reliable": _fixed(beats.reliable, 0),
-        }
-    )
+def beats_csv(beats: Beats) -> Iterator[bytes]:
+    probabilities = {f"p_{name}": (p, 5) for name, p in zip(beats.classes, beats.probabilities.T, strict=True)}
+    leading = {"sample": (beats.sample, 0), "time_s": (beats.time, 4), "label": (beats.label, None)}
+    return _csv({**leading, **probabilities, "rr_s": (beats.rr, 4), "reliable": (beats.reliable, 0)})
 
 
-def unreadable_csv(beats: Beats) -> bytes:
-    start, stop = np.array([stretch[:2] for stretch in beats.unreadable]).reshape(-1, 2).T
-    reasons = [stretch.reason for stretch in beats.unreadable]
-    return _csv({"start_s": _fixed(start, 3), "stop_s": _fixed(stop, 3), "reason": reasons})
+def unreadable_csv(beats: Beats) -> Iterator[bytes]:
+    start, stop, reason = map(np.array, zip(*beats.unreadable, strict=True))
+    return _csv({"start_s": (start, 3), "stop_s": (stop, 3), "reason": (reason, None)})
 
 
-def beats_json(beats: Beats) -> bytes:
-    columns = {
-        "sample": beats.sample.tolist(),
-        "time_s": beats.time.round(4).tolist(),
-        "label": beats.label.tolist(),
-        "probabilities": beats.probabilities.astype(float).round(5).tolist(),
-        "rr_s": [None if rr != rr else rr for rr in beats.rr.round(4).tolist()],
-        "reliable": beats.reliable.tolist(),
-    }
-    document = {
+def beats_json(beats: Beats) -> Iterator[bytes]:
+    about = {
         "format_version": _JSON_FORMAT,
         "model": beats.model,
         "lead": beats.lead,
@@ -63,30 +57,43 @@ def beats_json(beats: Beats) -> bytes:
         "summary": beats.summary(),
         "unreadable": [stretch._asdict() for stretch in beats.unreadable],
         "events": [asdict(event) for event in beats.events()],
-        "beats": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
     }
-    return json.dumps(document, allow_nan=False).encode() + b"\n"
+    columns = {
+        "sample": beats.sample,
+        "time_s": beats.time.round(4),
+        "label": beats.label,
+        "probabilities": beats.probabilities.astype(float).round(5),
+        "rr_s": np.where(np.isnan(beats.rr), np.array(None), beats.rr.round(4)),
+        "reliable": beats.reliable,
+    }
+    yield f'{json.dumps(about, allow_nan=False)[:-1]}, "beats": ['.encode()
+    for index, block in enumerate(_blocks(columns)):
+        rows = zip(*(values.tolist() for values in block.values()), strict=True)
+        yield (
+            (", " if index else "") + json.dumps([dict(zip(block, row, strict=True)) for row in rows])[1:-1]
+        ).encode()
+    yield b"]}\n"
 
 
-def beats_wfdb(beats: Beats) -> bytes:
+def beats_wfdb(beats: Beats) -> Iterator[bytes]:
     symbols = {name: name if name in set(members) else members[0] for name, members in beats.classes.items()}
     entries = [
         (sample, symbols[label], "" if reliable else "unreliable", 0)
         for sample, label, reliable in zip(beats.sample.tolist(), beats.label.tolist(), beats.reliable, strict=True)
     ]
-    for start, stop, reason in beats.unreadable:
+    for start, _, reason in beats.unreadable:
         entries.append((round(start * beats.fs), "~", reason, _UNREADABLE))
-        if not any(other.start_s <= stop < other.stop_s for other in beats.unreadable):
-            entries.append((round(stop * beats.fs) - 1, "~", "", _CLEAN))
-    return encode_annotations(entries, beats.fs)
+    for _, stop, _ in union(beats.unreadable):
+        entries.append((round(stop * beats.fs) - 1, "~", "", _CLEAN))
+    yield encode_annotations(entries, beats.fs)
 
 
-def waves_csv(waves: Waves) -> bytes:
-    positions = {name: _fixed(values, 0) for name, values in waves.positions().items()}
-    return _csv({**positions, **{name: _fixed(values, 3) for name, values in waves.measurements.items()}})
+def waves_csv(waves: Waves) -> Iterator[bytes]:
+    positions = {name: (values, 0) for name, values in waves.positions().items()}
+    return _csv({**positions, **{name: (values, 3) for name, values in waves.measurements.items()}})
 
 
-def waves_wfdb(waves: Waves) -> bytes:
+def waves_wfdb(waves: Waves) -> Iterator[bytes]:
     """As LUDB has them: ``( p )``, ``( N )`` and ``( t )``."""
     symbols = "(p)(N)(t)"
     entries = [
@@ -95,4 +102,4 @@ def waves_wfdb(waves: Waves) -> bytes:
         for position, symbol in zip(row, symbols, strict=True)
         if position == position
     ]
-    return encode_annotations(entries, waves.fs)
+    yield encode_annotations(entries, waves.fs)

@@ -2,7 +2,7 @@
 
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -29,10 +29,10 @@ def replacing(target: str | Path) -> Iterator[Path]:
         raise InputError(f"{target}: cannot write ({error.strerror}); choose another place") from error
 
 
-def write_bytes(target: str | Path, content: bytes) -> None:
-    with replacing(target) as scratch:
-        scratch.write_bytes(content)
+def write_pieces(target: str | Path, pieces: Iterable[bytes]) -> None:
+    with replacing(target) as scratch, scratch.open("wb") as file:
+        file.writelines(pieces)
 
 
 def write_text(target: str | Path, text: str) -> None:
-    write_bytes(target, text.encode(errors="replace"))
+    write_pieces(target, [text.encode(errors="replace")])

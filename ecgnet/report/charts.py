@@ -13,14 +13,14 @@ _MOST_POINTS = 20_000
 _MOST_SHAPES = 60
 
 
-def trend(beats: Beats) -> Figure:
+def trend(beats: Beats, width_inches: float) -> Figure:
     """The heart rate, above one lane of marks for each class of ectopic beat."""
     unit, name = (
         (3600, "hours") if beats.duration_s > 7200 else (60, "minutes") if beats.duration_s > 150 else (1, "seconds")
     )
     time, rate, label, end = beats.time / unit, beats.heart_rate(), beats.label, beats.duration_s / unit
     lanes = {n: s for n, s in class_styles(beats).items() if s.marker != "." and (beats.reliable & (label == n)).any()}
-    figure = Figure(figsize=(7.2, 2.2 + 0.2 * len(lanes)), layout="constrained")
+    figure = Figure(figsize=(width_inches, 2.2 + 0.2 * len(lanes)), layout="constrained")
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[8, len(lanes) + 1])
     known = ~np.isnan(rate)
     if len(beats) <= _TREND_BINS or not known.any():
@@ -55,7 +55,7 @@ def poincare(beats: Beats) -> Figure:
     usable = ~np.isnan(rr[:-1] + rr[1:]) & beats.reliable[order][:-1]
     figure = Figure(figsize=(3.5, 3.5), layout="constrained")
     axes = figure.subplots()
-    limit = min(3.0, max(1.2, 1.1 * rr[:-1][usable].max(initial=0), 1.1 * rr[1:][usable].max(initial=0)))
+    limit = max(1.2, 1.25 * np.quantile(np.r_[0, rr[:-1][usable], rr[1:][usable]], 0.997))
     axes.axline((0, 0), slope=1, color="#c9d1d9", linewidth=0.7, zorder=0)
     for name, style in class_styles(beats).items():
         rows = np.flatnonzero(usable & (label == name))
@@ -73,7 +73,7 @@ def poincare(beats: Beats) -> Figure:
                 rasterized=True,
             )
     if usable.any():
-        for handle in axes.legend(frameon=False, loc="upper right", handletextpad=0.1).legend_handles:
+        for handle in axes.legend(loc="upper right", edgecolor="none", handletextpad=0.1).legend_handles:
             handle.set(alpha=1, markersize=5)  # type: ignore[union-attr]
     axes.set(xlim=(0, limit), ylim=(0, limit), xlabel="Interval before the beat (s)", ylabel="Interval after it (s)")
     return figure

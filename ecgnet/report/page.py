@@ -111,10 +111,10 @@ class _Page:
     def charts(self) -> str:
         beats, html = self.beats, ""
         if np.isfinite(beats.heart_rate()).sum() > 1:
-            trend = _image(
-                charts.trend(beats), "Heart rate over time, with ectopic beats and unreadable stretches", "chart"
-            )
-            html += f'<h2>Heart rate</h2><figure class="scroll">{trend}</figure>'
+            description = "Heart rate over time, with ectopic beats and unreadable stretches"
+            html += "<h2>Heart rate</h2>"
+            for screen, inches in (("wide", 7.2), ("narrow", 3.7)):
+                html += _image(charts.trend(beats, inches), description, f"chart {screen}")
         if self.summary["reliable_beats"]:
             poincare = _image(charts.poincare(beats), "Each interval against the one before", "chart")
             typical = _image(charts.typical_beats(self.recording, beats), "The median beat of each class", "chart")
@@ -125,7 +125,7 @@ class _Page:
         return html
 
     def strips(self, heading: str, strips: Sequence[Strip], first_id: int) -> str:
-        html = f"<h2>{heading}</h2>" if strips else ""
+        html = f'<h2>{heading}</h2><p class="note narrow">Strips scroll sideways.</p>' if strips else ""
         for number, (_, caption, start_s, mark_s) in enumerate(strips, first_id):
             image = _image(plot_strip(self.recording, self.beats, start_s, STRIP_S, mark_s=mark_s), caption, "strip")
             html += f'<figure id="strip-{number}"><figcaption>{escape(caption)}</figcaption>'

@@ -8,8 +8,9 @@ from torch import Tensor, nn
 
 from ecgnet.io.annotations import BEAT_SYMBOLS
 from ecgnet.nn.frontend import SAMPLING_RATE, SPAN, SPAN_PEAK
+from ecgnet.scoring.classes import AAMI
 from ecgnet.training.config import AugmentConfig
-from ecgnet.training.data import Batch
+from ecgnet.training.data import IGNORED, Batch
 from ecgnet.training.draws import Draws, interpolate_at, is_any, qrs_size, span_times
 from ecgnet.training.retiming import retime
 
@@ -77,6 +78,13 @@ def warp(batch: Batch) -> Batch:
     return Batch((warped - level) * gain[..., None] * shape, new_intervals * known, symbols)
 
 
+def ignore_endless_runs(batch: Batch) -> Batch:
+    """S is relative to the patient's own rhythm. With none in sight, it would teach that fast means S."""
+    ectopic = is_any(batch.symbols, AAMI["S"])
+    endless = ectopic.float().mean(1, keepdim=True) > 0.9
+    return batch._replace(symbols=torch.where(ectopic & endless, IGNORED, batch.symbols))
+
+
 def invert(batch: Batch) -> Batch:
     return batch._replace(spans=-batch.spans)
 
@@ -131,4 +139,4 @@ class Augmentation(nn.Module):
                 (config.band_limit, self.band_limit),
             ):
                 batch = _on_share(batch, share, change)
-        return batch
+        return ignore_endless_runs(batch)

@@ -16,7 +16,7 @@ from torch import Tensor, nn
 from ecgnet import __version__
 from ecgnet.errors import InputError
 from ecgnet.inference.sessions import FORMAT_VERSION
-from ecgnet.io.atomic import write_bytes
+from ecgnet.io.atomic import write_pieces
 from ecgnet.training.checkpoints import Classifier
 
 TOLERANCE = 1e-4
@@ -78,7 +78,7 @@ def write_checked(
             f"{path}: not written, since ONNX Runtime differs from torch by {worst:.2g} (limit {tolerance:g}); "
             "check that training did not diverge, and upgrade torch, onnxscript and onnxruntime"
         )
-    write_bytes(path, content)
+    write_pieces(path, [content])
     return worst
 
 

@@ -2,7 +2,8 @@
 
 The databases hold few patients with supraventricular ectopy, and few with the rhythms that mimic it.
 Re-timing gives every patient both: premature beats and runs, which become S (or V, with a transplanted
-ventricular beat); and atrial fibrillation and flutter, sinus arrhythmia and blocked beats, which stay N.
+ventricular beat); and atrial fibrillation and flutter, sinus arrhythmia, sinus tachycardia and blocked
+beats, which stay N.
 """
 
 import math
@@ -17,7 +18,7 @@ from ecgnet.training.draws import Draws, is_any, qrs_size, sample_at, span_times
 
 _SHORTEST_S = 0.28
 # Cumulative shares of each rhythm; the rest is sinus arrhythmia.
-_PREMATURE, _RUNS, _FIBRILLATION, _FLUTTER, _BLOCK = 0.33, 0.58, 0.78, 0.85, 0.92
+_PREMATURE, _RUNS, _FIBRILLATION, _FLUTTER, _BLOCK, _TACHYCARDIA = 0.31, 0.55, 0.75, 0.81, 0.87, 0.94
 _VENTRICULAR_SHARE = 0.25
 
 
@@ -149,6 +150,7 @@ def retime(batch: Batch) -> Batch:
     run_rr, running = _runs(draws, rr, sinus)
     new_rr = _sinus_arrhythmia(draws, rr)
     for bound, choice in (
+        (_TACHYCARDIA, rr / typical * draws.uniform(0.36, 0.6)),
         (_BLOCK, _block(draws, rr, typical)),
         (_FLUTTER, _flutter(draws, cycle)),
         (_FIBRILLATION, _fibrillation(draws)),
@@ -162,7 +164,8 @@ def retime(batch: Batch) -> Batch:
 
     # A beat that is barely early can be told from a sinus beat only by its P wave.
     p_gain = torch.where(new_rr > 0.83 * rr, draws.uniform(-1, 0.3), draws.uniform(-1, 1.2)) + 0.1 * draws.normal()
-    p_gain = torch.where(ectopic, p_gain, 1.0) * ~no_p_waves
+    sinus_p_gain = torch.where(draws.chance(0.3), draws.uniform(0, 1), 1.0)  # some leads hardly show a P wave
+    p_gain = torch.where(ectopic, p_gain, sinus_p_gain) * ~no_p_waves
     own = _own_waves(_change_p_waves(spans, rr, p_gain, ectopic * draws.uniform(-0.03, 0.04)), rr)
     donors, any_donor = _ventricular_donors(draws, own, symbols)
     ventricular = ectopic & draws.chance(_VENTRICULAR_SHARE) & any_donor

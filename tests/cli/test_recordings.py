@@ -10,6 +10,7 @@ import wfdb
 
 import ecgnet
 from ecgnet.errors import InputError
+from ecgnet.inference import outputs
 from ecgnet.io.atomic import replacing
 from tests.synthetic import synthetic_ecg, write_csv
 
@@ -28,9 +29,11 @@ def test_csv_goes_to_standard_output_and_messages_do_not(run, patients):
     assert "lead MLII" in outcome.err
 
 
-def test_json_has_the_summary_of_the_python_api(run, patients):
+def test_json_has_the_summary_of_the_python_api(run, patients, monkeypatch):
+    monkeypatch.setattr(outputs, "_BLOCK_ROWS", 7)
     document = json.loads(run("annotate", patients / "b.hea", "-o", "-", "--format", "json").out)
     assert document["summary"] == ecgnet.annotate(patients / "b").summary()
+    assert len(document["beats"]) == document["summary"]["beats"]
     assert document["beats"][0]["rr_s"] is None
 
 

@@ -71,6 +71,19 @@ def test_a_pause_and_a_lone_missing_sample_are_readable():
     assert beats.summary()["events"]["pause"] == 1
 
 
+def test_an_amplifier_recovering_from_overload_is_no_pause():
+    signal = synthetic_ecg(40, pattern="N").signal
+    signal[7000:8300] = 3 * np.exp(-np.arange(1300) / 400)
+    beats = ecgnet.annotate(signal, 360)
+    assert beats.unreadable
+    assert beats.summary()["events"]["pause"] == 0
+
+
+def test_a_steady_tachycardia_is_not_ectopic():
+    ecg = synthetic_ecg(120, 360, pattern="N")
+    assert set(ecgnet.annotate(ecg.signal, 600).label) == {"N"}
+
+
 TIME = np.arange(20_000) / 360
 
 

@@ -1,0 +1,12 @@
+#!/usr/bin/env bash
+# Make a finished run the packaged model NAME, and store its DS2 scores: scripts/ship.sh NAME RUN_FOLDER
+set -euo pipefail
+name=${1:?give default or ds1}
+run=${2:?give the run folder}
+root=$(dirname "$0")/..
+folder=$root/checkpoints/$name
+
+ecgnet export "$run/model.ckpt" -o "$root/ecgnet/inference/models/$name.onnx"
+mkdir -p "$folder"
+cp "$run"/{model.ckpt,config.yaml,run.json} "$folder"
+ecgnet evaluate mitdb --model "$name" --json > "$folder/scores.json"
