@@ -15,6 +15,10 @@ pipelines:
   1-nn:
     - {use: sklearn.preprocessing.QuantileTransformer, args: {output_distribution: normal}}
     - {use: sklearn.neighbors.KNeighborsClassifier, args: {n_neighbors: 1}}
+  k-nn-unscaled:  # the paper mentions no scaling
+    - {use: sklearn.neighbors.KNeighborsClassifier, args: {n_neighbors: 7}}
+  mixture-unscaled:
+    - {use: ecgnet.baselines.parts.MixtureClassifier, args: {n_components: 1}}
 repeats: 20
 test_share: 0.2
 test_records: ["mitdb: ds2 217"]

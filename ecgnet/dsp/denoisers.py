@@ -33,7 +33,7 @@ def _hum_frequencies(x: np.ndarray, fs: float, mains: int | None) -> list[float]
 
 
 def bandpass(x: np.ndarray, fs: float, mains: int | None = None) -> np.ndarray:
-    """Zero-phase 0.6 to 100 Hz, with notches at the mains."""
+    """Zero-phase 0.5 to 100 Hz, with notches at the mains."""
     for hum in _hum_frequencies(x, fs, mains):
         # Continue the hum past the ends, where mirroring it would set the notch ringing.
         pad, fitted = round(fs), min(len(x), round(fs))
@@ -42,7 +42,7 @@ def bandpass(x: np.ndarray, fs: float, mains: int | None = None) -> np.ndarray:
         before, after = (waves[:pad] @ np.linalg.lstsq(waves[pad:], end[:fitted])[0] for end in (x, x[::-1]))
         notch = tf2sos(*iirnotch(min(hum, 0.4999 * fs), hum / 2, fs))
         x = sosfiltfilt(notch, np.r_[before, x, after[::-1]], padlen=0)[pad:-pad]
-    sections = [butter(4, 0.6, "highpass", fs=fs, output="sos")]
+    sections = [butter(4, 0.5, "highpass", fs=fs, output="sos")]
     if fs > 220:
         sections.append(butter(4, 100, fs=fs, output="sos"))
     pad = round(6 * fs)

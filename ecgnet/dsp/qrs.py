@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.fft import next_fast_len
-from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 from scipy.signal import butter, find_peaks, hilbert, sosfiltfilt
 
 _SHORTEST_S = 2.5
@@ -13,14 +13,16 @@ def _long_enough(signal: np.ndarray, fs: float) -> np.ndarray:
 
 
 def pan_tompkins(signal: np.ndarray, fs: float) -> np.ndarray:
-    """Pan and Tompkins (1985), as sleepecg implements it."""
+    """Pan and Tompkins (1985), as sleepecg implements it, on the lead turned so that its QRS points up."""
     from sleepecg import detect_heartbeats
 
     # sleepecg skips a flat start, and must have enough left to learn its thresholds.
     first = max(0, int(np.argmax(signal != signal[0])) - 1)
     if signal.min() == signal.max():
         return np.empty(0, np.int64)
-    peaks = first + detect_heartbeats(_long_enough(signal[first:], fs), fs)
+    live = _long_enough(signal[first:], fs)
+    sign = np.copysign(1, np.sum((live - uniform_filter1d(live, int(0.2 * fs))) ** 3))
+    peaks = first + detect_heartbeats(sign * live, fs)
     return peaks[peaks < len(signal)]
 
 

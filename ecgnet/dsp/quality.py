@@ -58,6 +58,15 @@ def overlaps(stretches: Iterable[Stretch], start_s: np.ndarray, stop_s: np.ndarr
     return begun > np.searchsorted(np.sort(bounds[:, 1]), start_s, "right")
 
 
+def interrupted(stretches: Iterable[Stretch], time: np.ndarray) -> np.ndarray:
+    """Whether the interval before each beat touches a stretch."""
+    return overlaps(stretches, np.r_[time[:1], time[:-1]], time)
+
+
+def rr_intervals(stretches: Iterable[Stretch], time: np.ndarray) -> np.ndarray:
+    return np.where(interrupted(stretches, time), np.nan, np.diff(time, prepend=np.nan))
+
+
 def union(stretches: Iterable[Stretch]) -> list[Stretch]:
     """Merged whatever their reasons."""
     return merged(stretch._replace(reason="") for stretch in stretches)

@@ -8,7 +8,7 @@ from scipy.special import softmax
 
 from ecgnet.dsp import wave_bands as bands
 from ecgnet.dsp.levelling import DETECTOR_RATE
-from ecgnet.dsp.quality import overlaps
+from ecgnet.dsp.quality import overlaps, rr_intervals
 from ecgnet.dsp.wave_measures import measure_waves
 from ecgnet.inference.detection import find_beats
 from ecgnet.inference.pipeline import checked_peaks
@@ -79,7 +79,7 @@ def delineate_recording(recording: Recording, peaks: ArrayLike | None = None, pr
     with open_trace(recording, bands.DELINEATOR_RATE, progress) as trace:
         centres = np.round(time * trace.rate).astype(np.int64)
         timing = bands.beat_timing(centres)
-        rr = np.where(overlaps(unreadable, np.r_[time[:1], time[:-1]], time), np.nan, np.diff(time, prepend=np.nan))
+        rr = rr_intervals(unreadable, time)
         for start in with_progress(range(0, len(time), _CHUNK_BEATS), "delineating", progress):
             chunk, first = slice(start, start + _CHUNK_BEATS), max(0, start - bands.NEIGHBOURS)
             windows = _windows(trace, centres[first : chunk.stop + bands.NEIGHBOURS])[start - first :][:_CHUNK_BEATS]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgnet.dsp.levelling import DETECTOR_RATE
-from ecgnet.dsp.quality import Stretch, overlaps
+from ecgnet.dsp.quality import Stretch, interrupted, overlaps, rr_intervals
 from ecgnet.dsp.resampling import rescaled
 from ecgnet.errors import InputError, naming
 from ecgnet.inference.beats import Beats
@@ -39,18 +39,13 @@ def _own_samples(peaks: np.ndarray, trace: Trace, recording: Recording) -> np.nd
     return np.unique(rescaled(peaks, 1 / trace.ratio).clip(0, len(recording) - 1))
 
 
-def _spans_any(stretches: list[Stretch], time: np.ndarray) -> np.ndarray:
-    """Whether the interval before each beat touches a stretch."""
-    return overlaps(stretches, np.r_[time[:1], time[:-1]], time)
-
-
 def classify(model: BeatModel, trace: Trace, samples: np.ndarray, fs: float, skipped: list[Stretch]) -> np.ndarray:
     """Probabilities for ascending ``samples``. Beats in ``skipped`` give the others no context."""
     peaks, time = rescaled(samples, trace.ratio), samples / fs
     inside = overlaps(skipped, time, time)
     result = np.empty((len(samples), len(model.classes)), np.float32)
-    result[~inside] = model.probabilities(trace, peaks[~inside], _spans_any(skipped, time[~inside]), ~inside[~inside])
-    result[inside] = model.probabilities(trace, peaks, _spans_any(trace.dead, time), inside)
+    result[~inside] = model.probabilities(trace, peaks[~inside], interrupted(skipped, time[~inside]), ~inside[~inside])
+    result[inside] = model.probabilities(trace, peaks, interrupted(trace.dead, time), inside)
     return result
 
 
@@ -104,12 +99,11 @@ def annotate(
 
     time = samples / recording.fs
     reliable = ~overlaps(unreadable, time - _GUARD_S, time + _GUARD_S)
-    rr = np.where(_spans_any(unreadable, time), np.nan, np.diff(time, prepend=np.nan))
     return Beats(
         sample=samples[order],
         probabilities=probabilities[order],
         reliable=(reliable & (reliable.sum() >= _FEWEST_BEATS))[order],
-        rr=rr[order],
+        rr=rr_intervals(unreadable, time)[order],
         classes=classifier.classes,
         unreadable=unreadable,
         fs=recording.fs,

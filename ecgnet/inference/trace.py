@@ -49,8 +49,16 @@ class Trace:
                         float(max(first + low, start) / fs), float(min(first + high, stop) / fs), reason
                     )
             resampled = resample(piece, self.ratio)[(start - first) * up // down : -(-(stop - first) * up // down)]
-            self._file.write(resampled.astype(np.float32).tobytes())
-            self._length += len(resampled)
+            self._append(resampled)
+
+    def _append(self, samples: np.ndarray) -> None:
+        try:
+            self._file.write(samples.astype(np.float32).tobytes())
+        except OSError as error:
+            raise InputError(
+                f"cannot write a temporary file ({error.strerror}); set TMPDIR to a larger disk"
+            ) from error
+        self._length += len(samples)
 
     def __len__(self) -> int:
         return self._length

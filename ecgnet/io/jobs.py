@@ -27,14 +27,14 @@ class Job:
 
     @property
     def stem(self) -> Path:
-        """The path to which an annotation file's extension is added."""
-        return _stem(self.source)
+        return annotation_stem(self.source)
 
     def read_peaks(self, annotator: str | None, fs: float) -> np.ndarray | None:
         return read_annotations(self.stem, annotator, fs).beats().sample if annotator else None
 
 
-def _stem(source: Path) -> Path:
+def annotation_stem(source: Path) -> Path:
+    """The path to which an annotation file's extension is added."""
     return record_stem(source) or source.with_name(source.stem or "recording")
 
 
@@ -66,7 +66,7 @@ def plan_jobs(inputs: Iterable[Path]) -> list[Job]:
             sources.setdefault(Path(f"{stem}.hea" if stem else path).resolve(), path)
     spellings = {}
     for real, path in sources.items():
-        name, folder = _stem(path).name, path.absolute().parent.name
+        name, folder = annotation_stem(path).name, path.absolute().parent.name
         digest = hashlib.sha256(bytes(real)).hexdigest()[:8]
         spellings[path] = [name, f"{folder}_{name}", f"{name}_{real.suffix[1:]}", f"{name}_{digest}"]
     uses = Counter(name.casefold() for names in spellings.values() for name in names)

@@ -73,7 +73,7 @@ def poincare(beats: Beats) -> Figure:
                 rasterized=True,
             )
     if usable.any():
-        for handle in axes.legend(loc="upper right", edgecolor="none", handletextpad=0.1).legend_handles:
+        for handle in axes.legend(loc="upper right", edgecolor="#c9d1d9", handletextpad=0.1).legend_handles:
             handle.set(alpha=1, markersize=5)  # type: ignore[union-attr]
     axes.set(xlim=(0, limit), ylim=(0, limit), xlabel="Interval before the beat (s)", ylabel="Interval after it (s)")
     return figure

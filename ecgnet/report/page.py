@@ -143,7 +143,7 @@ ecgnet is a research tool, not a medical device.</p>
 {self.alerts()}{self.facts()}{self.tables()}{self.charts()}{self.unreadable()}
 {self.strips("Strips", self.events, 0)}{self.strips("Least certain beats", self.uncertain, len(self.events))}
 <h2>Terms</h2><p class="note">{_DEFINITIONS}</p>
-<p class="note">Strips are filtered (0.6 to 100 Hz, and mains) and true to scale when printed at 100 %. The boxed label
+<p class="note">Strips are filtered (0.5 to 100 Hz, and mains) and true to scale when printed at 100 %. The boxed label
 is the beat that the caption means; labels in brackets are not reliable.</p>
 </body></html>
 """

@@ -12,7 +12,7 @@ from ecgnet.errors import InputError, naming
 from ecgnet.io.annotations import Annotations, read_annotations
 from ecgnet.io.channels import ReadOptions
 from ecgnet.io.formats import open_recording
-from ecgnet.io.jobs import Job
+from ecgnet.io.jobs import annotation_stem
 from ecgnet.io.recording import Recording
 from ecgnet.training.augmentation import Augmentation
 from ecgnet.training.checkpoints import Classifier, load_classifier
@@ -84,4 +84,4 @@ def adapt(base: Classifier, recording: Recording, annotations: Annotations, minu
 def adapt_to_file(checkpoint: str, source: Path, options: ReadOptions, annotator: str, minutes: float) -> Classifier:
     base, recording = load_classifier(checkpoint), open_recording(source, options)
     with naming(source):
-        return adapt(base, recording, read_annotations(Job(source, "").stem, annotator, recording.fs), minutes)
+        return adapt(base, recording, read_annotations(annotation_stem(source), annotator, recording.fs), minutes)

@@ -38,6 +38,15 @@ class _AtomicCheckpoints(TorchCheckpointIO):
         save_checkpoint(checkpoint, path)
 
 
+class _EpochLines(pl.Callback):
+    """For a job's log, where a progress bar would be noise."""
+
+    def on_train_epoch_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
+        if trainer.is_global_zero and not trainer.progress_bar_callback:
+            figures = (f"{name} {trainer.callback_metrics[name]:.4f}" for name in ("train_loss", "val_loss", "val_f1"))
+            print(f"epoch {trainer.current_epoch + 1} of {trainer.max_epochs}: {', '.join(figures)}", file=sys.stderr)
+
+
 def _starting_point(config: TrainConfig) -> Classifier:
     torch.manual_seed(config.seed)
     if config.init_from is None:
@@ -82,6 +91,7 @@ def _trainer(config: TrainConfig, callbacks: Sequence[pl.Callback]) -> pl.Traine
             gradient_clip_val=1.0,
             callbacks=[
                 *callbacks,
+                _EpochLines(),
                 EarlyStopping("val_f1", mode="max", patience=settings.patience, check_on_train_epoch_end=True),
                 ModelCheckpoint(filename="best", monitor="val_f1", mode="max", **saving),
                 ModelCheckpoint(filename="last", **saving),

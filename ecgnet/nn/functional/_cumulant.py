@@ -40,7 +40,7 @@ def distinct_cumulants3(x: Tensor, max_lag: int) -> Tensor:
         rows = centred(rows)
         past = shifts(F.pad(rows, (max_lag, 0)), max_lag + 1)
         future = shifts(F.pad(rows, (0, max_lag)), max_lag + 1)
-        return (past * (rows / length)[..., None, :]) @ future.contiguous().transpose(-1, -2)
+        return (past * (rows / length)[..., None, :]) @ future.transpose(-1, -2).contiguous()
 
     with full_precision(x):
         return in_cache_blocks(quadrant, x, length * (max_lag + 1))
