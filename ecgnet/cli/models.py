@@ -53,9 +53,9 @@ def train(files: tuple[str, ...], overrides: tuple[str, ...]) -> None:
 
 
 @click.command()
-@click.argument("checkpoint", type=options.PATH)
+@click.argument("checkpoint")
 @_onnx_output
-def export(checkpoint: Path, output: Path) -> None:
+def export(checkpoint: str, output: Path) -> None:
     """Export a checkpoint to ONNX, checked against torch."""
     from ecgnet.training.checkpoints import load_classifier
     from ecgnet.training.export import export_classifier
