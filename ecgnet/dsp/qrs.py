@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.fft import next_fast_len
-from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
+from scipy.ndimage import maximum_filter1d, median_filter
 from scipy.signal import butter, find_peaks, hilbert, sosfiltfilt
 
 _SHORTEST_S = 2.5
@@ -21,7 +21,7 @@ def pan_tompkins(signal: np.ndarray, fs: float) -> np.ndarray:
     if signal.min() == signal.max():
         return np.empty(0, np.int64)
     live = _long_enough(signal[first:], fs)
-    sign = np.copysign(1, np.sum((live - uniform_filter1d(live, int(0.2 * fs))) ** 3))
+    sign = np.copysign(1, np.sum(sosfiltfilt(butter(2, (5, 30), "bandpass", fs=fs, output="sos"), live) ** 3))
     peaks = first + detect_heartbeats(sign * live, fs)
     return peaks[peaks < len(signal)]
 
