@@ -70,7 +70,7 @@ if __name__ == "__main__":
             axes.set(title=kind, xlabel="SNR (dB)", xlim=(26, -8), xticks=SNRS)
     panels[0].set_ylabel("F1 of V against N (%)")
     figure.legend(
-        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=7, frameon=False, fontsize=9
+        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False, fontsize=9
     )
     figure.savefig(sys.argv[1] if sys.argv[1:] else "docs/noise.png", dpi=110)
     print(table(rows))

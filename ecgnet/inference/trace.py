@@ -69,6 +69,8 @@ class Trace:
         high = max(min(stop, len(self)), low + 1)
         self._file.seek(4 * low)
         samples = np.frombuffer(self._file.read(4 * (high - low)), np.float32)
+        if (low, high) == (start, stop):
+            return samples
         return np.pad(samples, (max(0, low - start), max(0, stop - high)), mode="edge")[: stop - start]
 
 
