@@ -45,10 +45,11 @@ def neurokit(signal, fs):
 
 def compare(title, records, every_beat_is_marked):
     rows, seconds = [["boundary", "by", "marked", "Se", "+P", "mean ms", "SD ms"]], {}
+    signals = [(record.recording.signal, record.recording.fs) for record in records]  # read before timing
     for delineator in (ours, neurokit):
-        delineator(records[0].recording.signal, records[0].recording.fs)  # imports and sessions
+        delineator(*signals[0])  # imports and sessions
         start = time.perf_counter()
-        results = [delineator(record.recording.signal, record.recording.fs) for record in records]
+        results = [delineator(*signal) for signal in signals]
         seconds[delineator] = time.perf_counter() - start
         for name in BOUNDARIES:
             errors, marked, given = [], 0, 0

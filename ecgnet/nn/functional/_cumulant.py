@@ -36,14 +36,14 @@ def distinct_cumulants3(x: Tensor, max_lag: int) -> Tensor:
     """
     length = x.shape[-1]
 
-    def quadrant(rows: Tensor) -> Tensor:
-        rows = centred(rows)
-        past = shifts(F.pad(rows, (max_lag, 0)), max_lag + 1)
-        future = shifts(F.pad(rows, (0, max_lag)), max_lag + 1)
-        return (past * (rows / length)[..., None, :]) @ future.transpose(-1, -2).contiguous()
+    def quadrant(padded: Tensor) -> Tensor:
+        past = shifts(padded[..., : length + max_lag], max_lag + 1)
+        future = shifts(padded[..., max_lag:], max_lag + 1)
+        # BLAS is twice as fast on these small matrices when neither is a transposed view.
+        return (past * past[..., -1:, :]) @ future.transpose(-1, -2).contiguous()
 
     with full_precision(x):
-        return in_cache_blocks(quadrant, x, length * (max_lag + 1))
+        return in_cache_blocks(quadrant, F.pad(centred(x), (max_lag, max_lag)), length * (max_lag // 2 + 1)) / length
 
 
 def cumulant3(x: Tensor, max_lag: int) -> Tensor:
