@@ -44,7 +44,8 @@ def classify(model: BeatModel, trace: Trace, samples: np.ndarray, fs: float, ski
     peaks, time = rescaled(samples, trace.ratio), samples / fs
     inside = overlaps(skipped, time, time)
     result = np.empty((len(samples), len(model.classes)), np.float32)
-    result[~inside] = model.probabilities(trace, peaks[~inside], interrupted(skipped, time[~inside]), ~inside[~inside])
+    clear, all_of_them = ~inside, np.ones(np.sum(~inside), bool)
+    result[clear] = model.probabilities(trace, peaks[clear], interrupted(skipped, time[clear]), all_of_them)
     result[inside] = model.probabilities(trace, peaks, interrupted(trace.dead, time), inside)
     return result
 
