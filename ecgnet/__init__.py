@@ -1,7 +1,8 @@
 """Label every heartbeat in an ECG. A research tool, not a medical device."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ecgnet.lazy import lazy_getattr
 
 __version__ = "1.1.0"
 
@@ -44,12 +45,7 @@ _HOMES = {
     "detect": "inference.pipeline",
     "read": "inference.reading",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'ecgnet' has no attribute {name!r}")
-    return getattr(import_module(f"ecgnet.{_HOMES[name]}"), name)
+__getattr__ = lazy_getattr(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

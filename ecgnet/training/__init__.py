@@ -1,7 +1,8 @@
 """Training and export. Needs the ``train`` extra."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ecgnet.lazy import lazy_getattr
 
 if TYPE_CHECKING:
     from ecgnet.training.classifier import BeatClassifier
@@ -23,12 +24,7 @@ _HOMES = {
     "export": "exporting",
     "train": "fit",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'ecgnet.training' has no attribute {name!r}")
-    return getattr(import_module(f"ecgnet.training.{_HOMES[name]}"), name)
+__getattr__ = lazy_getattr(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:
