@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ecgnet import __version__
-from ecgnet.classes import AAMI
+from ecgnet.classes import AAMI, aami_class
 from ecgnet.dsp.quality import covered_seconds
 from ecgnet.errors import InputError
 from ecgnet.io.atomic import write_text
@@ -75,7 +75,8 @@ def _contents(recording: Recording, beats: Beats) -> dict[str, Any]:
     reasons = sorted({stretch.reason for stretch in beats.unreadable})
     by_reason = {reason: [stretch for stretch in beats.unreadable if stretch.reason == reason] for reason in reasons}
     looked_for = [name for name, kind in KINDS.items() if kind.is_serious and name in summary["events"]]
-    ectopic_percent = 100 - summary["burden_percent"].get("N", 100)
+    burdens = summary["burden_percent"]
+    ectopic_percent = sum(burdens[name] for name, symbols in beats.classes.items() if aami_class(symbols) != "N")
     return {
         "beats": beats,
         "summary": summary,
