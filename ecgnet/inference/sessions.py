@@ -2,7 +2,8 @@
 
 import os
 import threading
-from functools import lru_cache
+from contextlib import suppress
+from functools import cache, lru_cache
 from pathlib import Path
 
 import onnxruntime
@@ -41,11 +42,21 @@ def open_session(path: Path, device: str = "cpu", *, is_classifier: bool = False
         return _session(path.absolute(), (status.st_mtime_ns, status.st_ino), _PROVIDERS[device], is_classifier)
 
 
+@cache
+def _register_shared_arena() -> None:
+    """The networks take turns, so one pool of memory serves them all."""
+    arena, default = onnxruntime.OrtAllocatorType.ORT_ARENA_ALLOCATOR, onnxruntime.OrtMemType.DEFAULT
+    with suppress(RuntimeError):  # the program that uses ecgnet has registered one already
+        onnxruntime.create_and_register_allocator(onnxruntime.OrtMemoryInfo("Cpu", arena, 0, default), None)
+
+
 @lru_cache(maxsize=8)
 def _session(path: Path, _stamp: object, provider: str, is_classifier: bool) -> onnxruntime.InferenceSession:
     options = onnxruntime.SessionOptions()
     # The operators are too small to share out, so threads take whole chunks instead.
     options.intra_op_num_threads = 1
+    _register_shared_arena()
+    options.add_session_config_entry("session.use_env_allocators", "1")
     options.enable_mem_pattern = False  # no two chunks have the same shapes
     if is_classifier and provider == _PROVIDERS["cpu"]:
         # Optimising a classifier takes longer than labelling an hour with it, and gains little.

@@ -75,7 +75,8 @@ class Beats:
         return replace(self, rhythm=rhythm, **{name: getattr(self, name)[index] for name in _PER_BEAT})
 
     def timeline(self, start_s: float = 0.0) -> Timeline:
-        beats = self.rows(np.unique(self.sample, return_index=True)[1])
+        is_ascending = (np.diff(self.sample) > 0).all()
+        beats = self if is_ascending else self.rows(np.unique(self.sample, return_index=True)[1])
         aami = np.array([aami_class(symbols) for symbols in self.classes.values()])[beats.probabilities.argmax(1)]
         return Timeline(
             beats.time,

@@ -74,18 +74,23 @@ class Timeline(NamedTuple):
         return Event(float(self.time[first]), float(self.time[last]), kind, int(last - first + 1), rate)
 
 
+def _text(letters: np.ndarray) -> str:
+    """``"".join`` would make an object of each of a million letters."""
+    return letters.astype("S1").tobytes().decode()
+
+
 def _letters(line: Timeline) -> tuple[str, np.ndarray]:
     """A letter a beat and | for an unknown interval, with strays in a fast V run mended; and each letter's beat."""
     breaks = np.flatnonzero(np.isnan(line.rr))
     letters = np.insert(np.where(line.reliable, line.aami, "?"), breaks, "|")
     beat = np.insert(np.arange(len(line.time)), breaks, -1)
-    for match in _STRAY.finditer("".join(letters)):
+    for match in _STRAY.finditer(_text(letters)):
         first, after = beat[match.start()], beat[match.end()]
         sides = (match.start() - 2, first - 1), (match.end() + 1, after + 1)
         pace = max(line.rr[at] for other, at in sides if 0 <= other < len(letters) and letters[other] == "V")
         if pace <= 60 / TACHYCARDIA_BPM and line.rr[first : after + 1].max() <= _STRAY_TOLERANCE * pace:
             letters[match.start() : match.end()] = "V"
-    return "".join(letters), beat
+    return _text(letters), beat
 
 
 def _tachycardias(line: Timeline, runs: list[tuple[int, int]]) -> list[Event]:
