@@ -22,6 +22,15 @@ def test_ectopic_rhythms_label_exactly_the_early_beats(rhythm):
         np.testing.assert_array_equal(score.labels != INDEX["N"], score.rr < 0.75)
 
 
+def test_multifocal_ectopy_is_as_irregular_as_fibrillation_but_keeps_its_sinus_p_waves():
+    for score in (scored(rhythms.multifocal_ectopy, seed) for seed in range(30)):
+        is_ectopic = score.labels == INDEX["A"]
+        assert np.abs(np.diff(np.log(score.rr))).mean() > 0.08
+        assert score.rr[is_ectopic].max() < 0.7
+        assert (score.p_gain[~is_ectopic] == 1).all()
+        assert not score.rhythm.any()
+
+
 @pytest.mark.parametrize(
     "rhythm",
     [rhythms.atrial_fibrillation, rhythms.atrial_flutter, rhythms.sinus_arrhythmia, rhythms.sinus_tachycardia],

@@ -19,6 +19,7 @@ from ecgnet.training.data.strips import LEADS
 SHORTEST_S = 0.26
 _VENTRICULAR_SHARE = 0.3  # of the premature beats and runs
 _BARELY_EARLY = 0.83
+_FOCI = 3
 _IS_NORMAL = mask_of(*"NLRB")
 _AMBIGUOUS_TACHYCARDIA_S = 0.38
 _LOOK_ALIKE_SHARE, _ABERRANT_SHARE = 0.15, 0.1  # of the ventricular and of the supraventricular ones
@@ -120,6 +121,19 @@ def premature_beats(score: Score) -> None:
     pause = 1 + (1 - np.roll(coupling, 1)) * compensation
     score.rr *= np.where(early, coupling, np.where(_previous(early), pause, 1))
     score.make_ectopic(early, is_ventricular)
+
+
+def multifocal_ectopy(score: Score) -> None:
+    """So many early beats, from several foci, that only the P waves tell the rhythm from fibrillation."""
+    rng, count = score.rng, score.count
+    early = rng.random(count) < rng.uniform(0.2, 0.55)
+    earliest = rng.uniform(0.42, 0.62)
+    coupling = rng.uniform(earliest, earliest + rng.uniform(0.08, 0.25), count)
+    pause = np.where(_previous(early), rng.uniform(0.98, 1.3, count), 1)
+    score.rr *= np.where(early, coupling, pause * score.jitter(log_uniform(rng, 0.005, 0.05)))
+    focus = rng.integers(_FOCI, size=count)
+    for each in range(_FOCI):
+        score.make_supraventricular(early & (focus == each))
 
 
 def ectopic_runs(score: Score) -> None:
@@ -274,6 +288,7 @@ def add_stray_ventricular_beats(score: Score) -> None:
 # How often each rhythm is drawn.
 RHYTHMS: dict[Callable[[Score], None], float] = {
     premature_beats: 0.27,
+    multifocal_ectopy: 0.1,
     ectopic_runs: 0.2,
     sustained_tachycardia: 0.06,
     recorded_ectopy: 0.06,

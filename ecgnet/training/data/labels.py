@@ -16,7 +16,7 @@ INDEX = {label: index for index, label in enumerate(LABELS)}
 _PLAUSIBILITY: dict[str, tuple[float, ...]] = {
     Diagnosis.NORMAL: (1, 0.02, 0.01, 0.005, 0.001),
     Diagnosis.SINUS: (1, 0.3, 0.3, 0.1, 0.001),
-    Diagnosis.ATRIAL_FIBRILLATION: (1, 0.001, 0.1, 0.02, 0.001),
+    Diagnosis.ATRIAL_FIBRILLATION: (1, 0.001, 0.3, 0.02, 0.001),
     Diagnosis.VENTRICULAR_ECTOPY: (1, 0.05, 1, 0.3, 0.001),
     Diagnosis.SUPRAVENTRICULAR_ECTOPY: (1, 1, 0.05, 0.01, 0.001),
     Diagnosis.VENTRICULAR_TACHYCARDIA: (0.02, 0.001, 1, 0.1, 0.01),
