@@ -1,0 +1,49 @@
+"""The memory of runs, given what a network with a short context would say."""
+
+import pytest
+import torch
+
+from ecgnet.nn.models.frontend import WINDOW, WINDOW_PEAK
+from ecgnet.nn.models.memory import RunMemory
+
+CLASSES = "NSVFQ"
+NARROW, BLOCKED, WIDE = 1.5, 3, 7  # QRS widths in samples; a bundle branch block resembles a ventricular beat
+
+
+def remembered(*parts):
+    """Each part is the network's labels, with the interval and the QRS width that all of them have."""
+    beats = [(CLASSES.index(label), rr, width) for labels, rr, width in parts for label in labels]
+    labels, rr, width = (torch.tensor(column) for column in zip(*beats, strict=True))
+    shapes = torch.exp(-(((torch.arange(WINDOW) - WINDOW_PEAK) / width[:, None]) ** 2))
+    memory, count = RunMemory(list(CLASSES)), len(beats)
+    said = torch.eye(len(CLASSES))[labels]
+    no_memory = torch.zeros(memory.width + 1)
+    probabilities, _ = memory(said, rr.log()[:, None], shapes, torch.zeros(count), torch.arange(count), no_memory)
+    return "".join(CLASSES[index] for index in probabilities.argmax(1))
+
+
+@pytest.mark.parametrize(("label", "width"), [("V", WIDE), ("S", NARROW)])
+def test_a_run_outlasts_the_networks_context(label, width):
+    labels = remembered(("N" * 30, 0.8, NARROW), (label * 20 + "N" * 200, 0.45, width), ("N" * 30, 0.8, NARROW))
+    assert labels == "N" * 30 + label * 220 + "N" * 30
+
+
+def test_a_run_that_grows_out_of_bigeminy_is_remembered():
+    bigeminy = [("N", 1.0, NARROW), ("V", 0.5, WIDE)] * 15
+    assert remembered(*bigeminy, ("V" * 20 + "N" * 200, 0.5, WIDE)) == "NV" * 15 + "V" * 220
+
+
+def test_a_ventricular_run_ends_when_the_former_beats_return_at_its_rate():
+    labels = remembered(("N" * 30, 1.0, BLOCKED), ("V" * 20, 1.0, WIDE), ("N" * 200, 1.0, BLOCKED))
+    assert labels == "N" * 30 + "V" * 20 + "N" * 200
+
+
+def test_an_atrial_run_ends_when_the_former_rate_returns():
+    labels = remembered(("N" * 30, 0.62, NARROW), ("S" * 20, 0.52, NARROW), ("N" * 200, 0.62, NARROW))
+    assert labels == "N" * 30 + "S" * 20 + "N" * 200
+
+
+@pytest.mark.parametrize("label", "SV")
+def test_labels_that_change_while_the_beats_do_not_begin_no_run(label):
+    said = "N" * 30 + label * 20 + "N" * 200
+    assert remembered((said, 0.5, NARROW)) == said
