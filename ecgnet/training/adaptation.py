@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional as F
 
+from ecgnet.classes import UNCLASSED
 from ecgnet.datasets.patients import fingerprint
 from ecgnet.datasets.records import load_record
 from ecgnet.errors import InputError, naming
@@ -15,33 +16,56 @@ from ecgnet.frames import RATE
 from ecgnet.io.annotations import Annotations
 from ecgnet.io.recording import Recording
 from ecgnet.io.source import ReadOptions
+from ecgnet.nn.models.hybrid import BeatFeatures
 from ecgnet.nn.models.loss import BeatLogits
 from ecgnet.progress import with_progress
 from ecgnet.training.augmentation.noises import noise_bank
 from ecgnet.training.checkpoints import Provenance
 from ecgnet.training.classifier import BeatClassifier
 from ecgnet.training.config import AugmentConfig, DataConfig
-from ecgnet.training.data.batches import Batch, BatchMaker, TrainingPlans
-from ecgnet.training.data.corpus import corpus_in_memory
+from ecgnet.training.data.batches import BatchMaker, TrainingPlans
+from ecgnet.training.data.corpus import Corpus, corpus_in_memory
 from ecgnet.training.data.labels import class_by_label
 from ecgnet.training.data.preparation import prepare
 from ecgnet.training.optimizer import warm_then_decay
 
 _FEWEST_BEATS = 20
-_STEPS, _LEARNING_RATE = 50, 3e-4
+_LESSONS, _STEPS, _LEARNING_RATE = 16, 48, 4e-4
 _BATCH = DataConfig(batch_size=8, sequence_beats=64)
 # Half of each batch is re-timed into rhythms and ectopic beats that the patient has not shown yet.
 _AUGMENT = AugmentConfig(retime=0.5, fusion=0.5, mix_leads=0, warp=0.5, noise=0.25, band_limit=0, lead_fault=0)
 _REHEARSAL_WEIGHT = 2.0
 
 
-def _loss(now: BeatLogits, before: BeatLogits, targets: Tensor, is_recorded: Tensor) -> Tensor:
+class _Lesson(NamedTuple):
+    """A batch that has been through the branches, which adapting leaves as they are."""
+
+    features: BeatFeatures
+    before: BeatLogits
+    targets: Tensor  # class indices; negative for a re-timed beat, whose answer is only to be kept
+
+
+@torch.no_grad()
+def _lessons(base: BeatClassifier, corpus: Corpus) -> list[_Lesson]:
+    plans = TrainingPlans(corpus, base.classes, _BATCH, _AUGMENT, noise_bank(None, RATE))
+    make_batch, class_of = BatchMaker(plans), torch.from_numpy(class_by_label(base.classes))
+    views, lessons = 1 if base.net.leads is None else 2, []
+    for index in range(_LESSONS):
+        batch = make_batch(plans[index])
+        features = base.net.features(batch.spans, batch.intervals, batch.sections, first_lead_too=views == 2)
+        targets = class_of[batch.labels]
+        targets[: plans.n_retimed] = UNCLASSED
+        lessons.append(_Lesson(features, base.net.judge(features), targets.repeat(views, 1)))
+    return lessons
+
+
+def _loss(now: BeatLogits, before: BeatLogits, targets: Tensor) -> Tensor:
     """Learn only from the mistakes, and keep every other answer as it was.
 
     Driving a right answer to certainty would push the absent classes away too, which is how they are forgotten.
     """
     former, log_p = before.classes.softmax(-1), now.classes.log_softmax(-1)
-    is_mistake = is_recorded & (targets >= 0) & (former.argmax(-1) != targets)
+    is_mistake = (targets >= 0) & (former.argmax(-1) != targets)
     wanted = torch.where(is_mistake[..., None], F.one_hot(targets.clamp(min=0), former.shape[-1]), former)
     is_ectopic = former.argmax(-1) > 0
     weight = 1 + _REHEARSAL_WEIGHT * (is_ectopic & ~is_mistake)
@@ -56,23 +80,14 @@ def adapt(base: BeatClassifier, recording: Recording, annotations: Annotations, 
     if (count := len(early.beats().sample)) < _FEWEST_BEATS:
         raise InputError(f"the first {minutes:g} minutes have {count} labelled beats; label at least {_FEWEST_BEATS}")
     corpus = corpus_in_memory([prepare(Recording(recording.pieces(0, end), recording.fs), early)])
-    plans = TrainingPlans(corpus, base.classes, _BATCH, _AUGMENT, noise_bank(None, RATE))
-    make_batch, class_of = BatchMaker(plans), torch.from_numpy(class_by_label(base.classes))
-    teacher, model = base.copy().eval(), base.copy().eval()
-    views = 1 if model.net.leads is None else 2
-    is_recorded = torch.from_numpy(np.arange(_BATCH.batch_size) >= plans.n_retimed).repeat(views)[:, None]
-
-    def logits(classifier: BeatClassifier, batch: Batch) -> BeatLogits:
-        return classifier.net.logits(batch.spans, batch.intervals, batch.sections, first_lead_too=views == 2)
-
+    model = base.copy().eval()
+    lessons = _lessons(model, corpus)
     optimizer = torch.optim.Adam(model.parameters(), _LEARNING_RATE)
     schedule = warm_then_decay(optimizer, _STEPS)
     for step in with_progress(range(_STEPS), "adapting", True):
-        batch = make_batch(plans[step])
-        with torch.no_grad():
-            before = logits(teacher, batch)
+        features, before, targets = lessons[step % len(lessons)]
         optimizer.zero_grad()
-        _loss(logits(model, batch), before, class_of[batch.labels].repeat(views, 1), is_recorded).backward()
+        _loss(model.net.judge(features), before, targets).backward()
         optimizer.step()
         schedule.step()
     model.provenance = base.provenance.followed_by(Provenance([f"one patient's first {minutes:g} minutes"]))

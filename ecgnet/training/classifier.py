@@ -195,13 +195,11 @@ class BeatClassifier(pl.LightningModule):
     def loss(self, batch: Batch) -> Tensor:
         """Of a training batch, for all its leads together and for its first lead alone."""
         assert batch.conditions is not None
-        logits = self.net.logits(
-            batch.spans, batch.intervals, batch.sections, first_lead_too=self.net.leads is not None
-        )
+        has_two_views = self.net.leads is not None
+        features = self.net.features(batch.spans, batch.intervals, batch.sections, first_lead_too=has_two_views)
         conditions = batch.conditions if self.net.leads else batch.conditions[1:]
-        return hybrid_loss(
-            logits, BeatTargets(self._look_up("plausibility", batch), self._look_up("usual", batch), conditions)
-        )
+        targets = BeatTargets(self._look_up("plausibility", batch), self._look_up("usual", batch), conditions)
+        return hybrid_loss(self.net.judge(features), targets)
 
     def setup(self, stage: str) -> None:
         if stage == "fit":

@@ -3,6 +3,7 @@ import torch
 
 from ecgnet.nn import HybridConfig, HybridNet
 from ecgnet.nn.models.frontend import cut_spans
+from ecgnet.nn.models.hybrid import _in_view_of_habits
 from ecgnet.nn.models.neighbours import PackedSections, WholeRecording
 from tests.synthetic import synthetic_ecg
 
@@ -27,7 +28,7 @@ def test_polarity_gain_and_offset_change_nothing(net, change):
 
 
 def test_a_beat_depends_on_its_stated_context_only(net):
-    signal, peaks = inputs(520)
+    signal, peaks = inputs(620)
     signal.requires_grad_()
     middle, reach = len(peaks) // 2, net.context_beats
     part = net.double()(signal, peaks[middle - reach : middle + reach + 1])[reach]
@@ -66,8 +67,18 @@ def test_sections_of_one_sequence_do_not_see_each_other(net):
     signal, peaks = inputs()
     spans, intervals = cut_spans(signal[:, None], peaks)
     intervals[20] = 0
-    packed = net.logits(spans[None], intervals[None], (torch.arange(len(peaks)) >= 20).long()[None])
-    torch.testing.assert_close(packed.classes[0, :20], net.read(signal, peaks[:20]).classes[0], atol=1e-4, rtol=0)
+    packed = net.judge(net.features(spans[None], intervals[None], (torch.arange(len(peaks)) >= 20).long()[None]))
+    torch.testing.assert_close(packed.embedding[0, :20], net.read(signal, peaks[:20]).embedding[0], atol=1e-4, rtol=0)
+
+
+@pytest.mark.parametrize(("habit", "label"), [(0, 0), (1, 1), (2, 0)])
+def test_a_doubtful_beat_follows_the_habit_of_its_class(habit, label):
+    logits = torch.zeros(1, 60, 3)
+    logits[0, :, 0], logits[0, ::4, habit] = 9, 18
+    logits[0, 30] = torch.tensor([0.55, 0.44, 0.01]).log()
+    labels = _in_view_of_habits(logits)[0].argmax(1)
+    assert labels[30] == label
+    assert (labels == logits[0].argmax(1))[torch.arange(60) != 30].all()
 
 
 def test_wrong_use_is_named(net):

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -20,6 +21,7 @@ _TRANSFORMS = {"dwt": DwtBranch, "cumulant": CumulantBranch, "bispectrum": Bispe
 BRANCHES = ("cnn", *_TRANSFORMS, "rhythm")
 _DISTANCES, _INFORMED_DISTANCES = (1, 2, 4), (1, 3)  # of the context blocks before and after the conditions
 _POOLED_BEATS = 27
+_HABIT_BEATS, _HABITUAL_COUNT = 81, 1.5
 
 
 @dataclass
@@ -37,6 +39,14 @@ class HybridConfig:
     rhythm: bool = True
     width: int = 80
     generation: int = GENERATION
+
+
+class BeatFeatures(NamedTuple):
+    """What the branches say of each beat, before the context layers compare it with the others."""
+
+    values: Tensor  # (batch, beats, features)
+    neighbours: Neighbours
+    inputs: BeatInputs
 
 
 class _ContextBlock(nn.Module):
@@ -72,6 +82,16 @@ class _Conditions(nn.Module):
         for block in self.context:
             x = block(x, near)
         return x, logits
+
+
+def _in_view_of_habits(logits: Tensor) -> Tensor:
+    """A doubtful beat is more likely of an unusual class if other beats nearby are.
+
+    The network does not learn this, since it is seldom in doubt about the patients that it trains on.
+    """
+    logits = as_signal(logits)
+    nearby = WholeRecording().sum_of_others(logits.softmax(-1)[..., 1:], _HABIT_BEATS)
+    return logits + nn.functional.pad((1 + nearby / _HABITUAL_COUNT).log() / 2, (1, 0))
 
 
 class HybridNet(nn.Module):
@@ -121,6 +141,7 @@ class HybridNet(nn.Module):
         rhythm_reach = RhythmBranch.context_beats + (shape_reach if self.leads else 0) if config.rhythm else 0
         poolings = len(_DISTANCES) + (1 + len(_INFORMED_DISTANCES) if self.conditions else 0)
         self.context_beats = FrontEnd.context_beats + max(shape_reach, rhythm_reach) + poolings * (_POOLED_BEATS // 2)
+        self.context_beats += _HABIT_BEATS // 2 if self.conditions else 0
 
     def _describe_leads(self, inputs: BeatInputs) -> Tensor:
         """``(batch, beats, leads, features)``."""
@@ -138,9 +159,9 @@ class HybridNet(nn.Module):
         features, shares = self.leads(described)
         return features, (shares.to(timing.dtype) * timing).sum(2)
 
-    def logits(
+    def features(
         self, spans: Tensor, intervals: Tensor, sections: Tensor | None = None, *, first_lead_too: bool = False
-    ) -> BeatLogits:
+    ) -> BeatFeatures:
         """For cut beats: ``spans`` is ``(batch, beats, leads, SPAN)`` and ``intervals`` ``(batch, beats)``.
 
         Beats with different ``sections`` are of different recordings. With ``first_lead_too`` the results
@@ -158,23 +179,34 @@ class HybridNet(nn.Module):
             near = near if sections is None else PackedSections(sections.repeat(2, 1))
         if self.config.rhythm:
             features = torch.cat([features, self.branches["rhythm"](pooled_timing, near)], -1)
+        return BeatFeatures(features, near, inputs)
 
-        x = self.fusion(features)
+    def judge(self, features: BeatFeatures) -> BeatLogits:
+        """The logits that are trained."""
+        x, near, inputs = self.fusion(features.values), features.neighbours, features.inputs
         for block in self.context:
             x = block(x, near)
         x, conditions = self.conditions(x, near) if self.conditions else (x, x[..., :0])
         embedding = self.head[0](x)
         return BeatLogits(self.head[1](embedding), conditions, inputs.usualness[..., 0], embedding, inputs)
 
-    def read(self, signal: Tensor, peaks: Tensor) -> BeatLogits:
-        """Like :meth:`logits`, for one recording as :meth:`forward` takes it."""
+    def logits(self, spans: Tensor, intervals: Tensor) -> BeatLogits:
+        """The logits that label, for cut beats as :meth:`features` takes them."""
+        logits = self.judge(self.features(spans, intervals))
+        return logits._replace(classes=_in_view_of_habits(logits.classes)) if self.conditions else logits
+
+    def _cut(self, signal: Tensor, peaks: Tensor) -> tuple[Tensor, Tensor]:
         signal = as_signal(signal, name="signal").to(self.temperature.dtype)
         if signal.ndim > 2:
             raise ValueError(f"signal must have shape (time,) or (time, leads), got {tuple(signal.shape)}")
         if peaks.ndim != 1 or peaks.is_floating_point():
             raise ValueError(f"peaks must be integers of shape (beats,), got {peaks.dtype} {tuple(peaks.shape)}")
         spans, intervals = cut_spans(signal if signal.ndim == 2 else signal[:, None], peaks.long())
-        return self.logits(spans[None], intervals[None])
+        return spans[None], intervals[None]
+
+    def read(self, signal: Tensor, peaks: Tensor) -> BeatLogits:
+        """Like :meth:`logits`, for one recording as :meth:`forward` takes it."""
+        return self.logits(*self._cut(signal, peaks))
 
     def calibrated(self, logits: BeatLogits) -> Tensor:
         return torch.softmax(logits.classes.to(self.temperature.dtype) / self.temperature, -1)
@@ -204,7 +236,7 @@ class HybridNet(nn.Module):
         """
         if labels.shape != peaks.shape or labels.is_floating_point():
             raise ValueError(f"labels must be integers shaped like peaks, got {labels.dtype} {tuple(labels.shape)}")
-        logits = self.read(signal, peaks)
+        logits = self.judge(self.features(*self._cut(signal, peaks)))
         return hybrid_loss(logits, targets_of_labels(labels.long()[None], logits.classes.shape[-1]))
 
 

@@ -55,6 +55,9 @@ class WholeRecording(Neighbours):
             step *= 3
         return pooled.unflatten(2, x.shape[2:]) if x.ndim > 3 else pooled
 
+    def sum_of_others(self, x: Tensor, width: int) -> Tensor:
+        return width * self._pooled(x, width) - x
+
     def mean(self, x: Tensor, width: int) -> Tensor:
         if width not in self._present:
             self._present[width] = self._pooled(x.new_ones(1, x.shape[1], 1), width)
