@@ -1,9 +1,8 @@
 # The QRS detector: python scripts/train_auxiliary.py detector
 # It leaves out DS2 and the records of configs/held-out.yaml.
 output: runs/detector
-steps: 12000
+steps: 16000
 batch_size: 32
-bfloat16: true
 train:
   - "mitdb: ds1 paced"
   - >-

@@ -67,8 +67,8 @@ def find_beats(excerpt: Excerpt, detector: str = "learned", device: str = "cpu")
     is_fibrillation, is_noise = _with_ragged_ends(*states.T), states[:, 1]
     fibrillation = quality.without(_stretches(is_fibrillation, "fibrillation", excerpt), dead)
     noise = quality.without(_stretches(is_noise & ~is_fibrillation, "noise", excerpt), dead)
-    # A frame that a dead stretch cuts was marked for that stretch.
-    noise = [span for span in noise if round((span.stop_s - span.start_s) * excerpt.rate) >= STATE_FRAME]
+    # A frame that a dead stretch cuts or touches was marked for that stretch.
+    noise = [span for span in noise if round((span.stop_s - span.start_s) * excerpt.rate) > STATE_FRAME]
     if quiet := quiet_stretches(excerpt, peaks, noise, [*fibrillation, *noise]):
         noise, time = quality.without(noise, quiet), excerpt.seconds(peaks)
         peaks = peaks[~quality.overlaps(quiet, time, time)]

@@ -8,16 +8,16 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from ecgnet.frames import BEAT_FRAME, BLOCK, RATE, STATE_FRAME
 from ecgnet.training.augmentation.draws import log_uniform
-from ecgnet.training.augmentation.noises import GENERATED, in_band
+from ecgnet.training.augmentation.noises import GENERATED, MOTION_KINDS, in_band
 from ecgnet.training.auxiliary import imitations
 from ecgnet.training.auxiliary.detector_records import DetectorRecord
 
 LENGTH, LEADS = 7 * BLOCK, 2
-_RECORDED_NOISE_SHARE = 0.75
+_RECORDED_NOISE_SHARE, _MOTION_SHARE = 0.75, 0.25
 _SAMPLES = np.arange(LENGTH)
 _GROUP_SHARES = {"beats": 0.53, "rhythms": 0.21, "clip": 0.2, "noisy": 0.06}
 _NOT_AN_ECG_SHARE, _FIBRILLATION_SHARE, _TACHYCARDIA_SHARE, _PAUSE_SHARE, _RESHAPED_SHARE = 0.08, 0.025, 0.1, 0.07, 0.15
-_DROPOUT_SHARE = 0.1
+_DROPOUT_SHARE, _INFARCT_SHARE = 0.1, 0.07
 # Noise in the ECG's band, as RMS over the QRS's peak-to-peak size: readable below one, unreadable above the other.
 _LIGHT_NOISE, _HEAVY_NOISE = 0.14, 0.25
 
@@ -110,7 +110,8 @@ class DetectorExamples:
         beat = record.leads[
             self._pick_leads(record)[:, None], at.round().astype(int).clip(0, record.leads.shape[1] - 1)
         ]
-        leads, peaks = imitations.tachycardia(rng, gaussian_filter1d(beat, rng.uniform(0.4, 2.5)), 22, LENGTH)
+        # The most smoothed ones are nearly sine waves, which only their steadiness tells from fibrillation.
+        leads, peaks = imitations.tachycardia(rng, gaussian_filter1d(beat, log_uniform(rng, 0.5, 6)), 22, LENGTH)
         leads *= sizes * log_uniform(rng, 0.6, 2) / (np.ptp(leads, axis=1, keepdims=True) + 1e-6)
         self._splice(excerpt, leads, peaks, self._stretch(0.5))
 
@@ -147,11 +148,17 @@ class DetectorExamples:
             blocks = rng.random() < 0.5
             blocked = rng.random(len(excerpt.peaks)) < blocks * rng.uniform(0.1, 0.5)
             self._reshape_beats(excerpt, blocked, True, 1 if blocks else rng.uniform(1.5, 3.5))
+        elif rng.random() < _INFARCT_SHARE:
+            excerpt.leads += (
+                sizes * rng.uniform(-1.3, 1.3, (LEADS, 1)) * imitations.st_shifts(rng, excerpt.peaks, LENGTH)
+            )
 
     def _noise(self) -> np.ndarray:
         rng = self.rng
         is_recorded = rng.random() < _RECORDED_NOISE_SHARE and len(self.bank) > len(GENERATED)
         kind = rng.integers(len(GENERATED), len(self.bank)) if is_recorded else rng.integers(len(GENERATED))
+        if is_recorded and rng.random() < _MOTION_SHARE:  # it is the kind that looks most like beats
+            kind = rng.choice(MOTION_KINDS)
         source = self.bank[kind, rng.integers(self.bank.shape[1] - 2 * LENGTH) :][: 2 * LENGTH]
         return np.interp(_SAMPLES * log_uniform(rng, 0.7, 1.5), np.arange(2 * LENGTH), source)
 

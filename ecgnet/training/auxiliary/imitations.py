@@ -96,3 +96,14 @@ def tachycardia(rng: np.random.Generator, beat: np.ndarray, peak: int, length: i
     impulses[inside + RATE] = np.exp(rng.uniform(0, 0.15) * rng.standard_normal(len(inside)))
     leads = np.array([np.convolve(impulses, lead)[RATE + peak :][:length] for lead in shape])
     return leads, inside[(inside >= 0) & (inside < length)].astype(float)
+
+
+def st_shifts(rng: np.random.Generator, peaks: np.ndarray, length: int) -> np.ndarray:
+    """What an infarct adds to each beat, at unit height: a step at the QRS that sinks into the T wave."""
+    time = np.arange(-RATE // 10, RATE // 2) / RATE
+    end = min(rng.uniform(0.22, 0.42), 0.7 * np.diff(peaks).min(initial=RATE) / RATE)
+    rise = 1 + np.tanh((time - rng.uniform(-0.01, 0.05)) / rng.uniform(0.006, 0.025))
+    fall = 1 - np.tanh((time - end) / rng.uniform(0.025, 0.07))
+    shape = rise * fall / 4 * (1 - rng.uniform(-0.5, 0.7) * time / end)
+    impulses = np.bincount(peaks.astype(int), minlength=length)
+    return np.convolve(impulses, shape)[RATE // 10 :][:length]
