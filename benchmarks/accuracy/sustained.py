@@ -12,12 +12,14 @@ import ecgnet
 from benchmarks.experiments import held_out
 from ecgnet.datasets.records import load_record
 from ecgnet.datasets.splits import resolve
+from ecgnet.dsp.quality import covered_seconds
 from ecgnet.evaluation.matching import pair_beats
 from ecgnet.evaluation.statistics import percent
 from ecgnet.evaluation.tables import table
 from ecgnet.inference.classifier import load_model
 
 RATES_BPM = (120, 150, 200)
+LEADS = {"one lead": slice(1), "both leads": slice(None)}
 RUN_S, AROUND_S = 240, 120
 BEFORE_PEAK_S, AFTER_PEAK_S = 0.12, 0.45
 FEWEST_V_BEATS, BEATS_A_PATIENT = 10, 3
@@ -50,24 +52,24 @@ def counts_of(signal, fs, peaks, model):
     lost = [stretch for stretch in beats.unreadable if stretch.reason == "fibrillation"]
     return Counter(
         beats.label[found][beats.reliable[found]].tolist(),
-        fibrillation=sum(stop - start for start, stop, _ in lost) / RUN_S * len(peaks),
+        fibrillation=covered_seconds(lost) / RUN_S * len(peaks),
         all=len(peaks),
     )
 
 
 if __name__ == "__main__":
     model = load_model(sys.argv[1] if sys.argv[1:] else "default")
-    totals = {(bpm, leads): Counter() for leads in ("one lead", "both leads") for bpm in RATES_BPM}
+    totals = {(bpm, leads): Counter() for leads in LEADS for bpm in RATES_BPM}
     for path in resolve(sys.argv[2:]) if sys.argv[2:] else held_out("holter"):
         record = load_record(path)
         candidates = isolated_v_beats(record.annotations.beats(), record.recording.fs)
         if len(candidates) < FEWEST_V_BEATS:
             continue
         for peak in candidates[:: len(candidates) // BEATS_A_PATIENT][:BEATS_A_PATIENT]:
-            for (bpm, leads), counts in totals.items():
+            for bpm in RATES_BPM:
                 signal, peaks = with_tachycardia(record, peak, bpm)
-                signal = signal[:, 0] if leads == "one lead" else signal
-                counts.update(counts_of(signal, record.recording.fs, peaks, model))
+                for leads, columns in LEADS.items():
+                    totals[bpm, leads].update(counts_of(signal[:, columns], record.recording.fs, peaks, model))
     rows = [["% of the run's beats", "reliable V", "reliable S", "reliable N", "in fibrillation"]]
     for (bpm, leads), counts in totals.items():
         shares = (percent(counts[name], counts["all"]) for name in ("V", "S", "N", "fibrillation"))

@@ -14,16 +14,12 @@ from pathlib import Path
 
 os.environ["OMP_NUM_THREADS"] = "1"
 
-import numpy as np
 import onnxruntime
 
-import ecgnet
-from benchmarks.speed.inference import write_days
+from benchmarks.speed.inference import one_lead, write_days
 from ecgnet.cli import main
 from ecgnet.datasets.splits import resolve
-from ecgnet.dsp.resampling import rate_ratio, resample
 from ecgnet.evaluation.tables import table
-from ecgnet.frames import RATE
 from ecgnet.inference.sessions import PACKAGED
 
 # The file and the function whose time, callees included, each stage is.
@@ -56,10 +52,9 @@ def by_operator(folder):
     options.enable_profiling, options.profile_file_prefix = True, str(folder / "profile")
     options.intra_op_num_threads, options.log_severity_level = 1, 3
     session = onnxruntime.InferenceSession(PACKAGED / "default-end-to-end.onnx", options)
-    recording = ecgnet.read(resolve(["mitdb: 101"])[0])
-    signal = resample(recording.signal, rate_ratio(recording.fs, RATE)).astype(np.float32)
+    signal = one_lead(resolve(["mitdb: 101"])[0])
     for _ in range(10):
-        session.run(None, {"signal": signal[:, None]})
+        session.run(None, {"signal": signal})
     totals = Counter()
     for event in json.loads(Path(session.end_profiling()).read_text()):
         if event["name"].endswith("_kernel_time"):

@@ -15,7 +15,9 @@ from wfdb.processing import xqrs_detect
 
 import ecgnet
 from ecgnet.datasets.splits import data_root, resolve
+from ecgnet.dsp.resampling import rate_ratio, resample
 from ecgnet.evaluation.tables import table
+from ecgnet.frames import RATE
 
 FRAMES, STARTS, TWELVE_LEAD_HOURS = 650_000, 9, 6
 # A fresh interpreter starts the command, because a child inherits its parent's peak memory figure.
@@ -50,6 +52,12 @@ def write_mixes(folder, stems, n_leads):
     leads = "".join(f"mixes.dat 16 200 16 0 0 0 0 ECG{lead}\n" for lead in range(n_leads))
     (folder / "mixes.hea").write_text(f"mixes {n_leads} 360 {2 * TWELVE_LEAD_HOURS * FRAMES}\n{leads}")
     return folder / "mixes"
+
+
+def one_lead(stem):
+    """A record's first lead as the graphs take it."""
+    recording = ecgnet.read(stem)
+    return resample(recording.signal, rate_ratio(recording.fs, RATE)).astype(np.float32)[:, None]
 
 
 def xqrs_seconds_a_day(stems, count):

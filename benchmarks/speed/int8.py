@@ -13,11 +13,9 @@ import onnx
 import onnxruntime
 from onnxruntime import quantization
 
-import ecgnet
+from benchmarks.speed.inference import one_lead
 from ecgnet.datasets.splits import resolve
-from ecgnet.dsp.resampling import rate_ratio, resample
 from ecgnet.evaluation.tables import table
-from ecgnet.frames import RATE
 from ecgnet.inference.sessions import PACKAGED
 
 # Seven bits, since a processor without VNNI overflows with eight.
@@ -63,11 +61,6 @@ def quantised_detector(folder, signals):
 def timed(path, output, feeds):
     runner, start = session(path), time.process_time()
     return [runner.run([output], feed)[0] for feed in feeds], time.process_time() - start
-
-
-def one_lead(path):
-    recording = ecgnet.read(path)
-    return resample(recording.signal, rate_ratio(recording.fs, RATE)).astype(np.float32)[:, None]
 
 
 if __name__ == "__main__":
