@@ -68,6 +68,8 @@ def test_sections_of_one_sequence_do_not_see_each_other(net):
     spans, intervals = cut_spans(signal[:, None], peaks)
     intervals[20] = 0
     packed = net.judge(net.features(spans[None], intervals[None], (torch.arange(len(peaks)) >= 20).long()[None]))
+    alone = net.judge(net.features(spans[None, :20], intervals[None, :20]))
+    torch.testing.assert_close(packed.classes[0, :20], alone.classes[0], atol=1e-4, rtol=0)
     torch.testing.assert_close(packed.embedding[0, :20], net.read(signal, peaks[:20]).embedding[0], atol=1e-4, rtol=0)
 
 
