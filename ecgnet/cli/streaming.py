@@ -22,6 +22,7 @@ from ecgnet.results.live import Change, EventWatcher
 _READ_BYTES, _LONGEST_LINE = 1 << 14, 1 << 12
 _LINES_FOR_WIDTH = 20  # the first may be a header, or the tail of a line
 _QUIET_LINES = 10_000  # after a warning about a bad line
+_FEWEST_HALVES, _HALVES_SHARE = 3, 0.001  # fewer such lines are damage, and not the sender's way of writing
 _HALF_A_NUMBER = re.compile(r"-0,\d+|-?\d+,0\d+")
 
 
@@ -49,13 +50,15 @@ class _Samples:
 
     def __init__(self) -> None:
         self.width, self.count, self.bad = 0, 0, 0
-        self._warned_at = -_QUIET_LINES
+        self._warned_at, self._halves = -_QUIET_LINES, 0
 
     def _row(self, line: str) -> list[float]:
         self.count += 1
-        if self.width == 2 and _HALF_A_NUMBER.fullmatch(line):
-            raise InputError(f"line {self.count} has a decimal comma; send decimal points")
         values = _numbers(line)
+        if self.width == 2 and _HALF_A_NUMBER.fullmatch(line):
+            values, self._halves = None, self._halves + 1
+            if self._halves >= max(_FEWEST_HALVES, _HALVES_SHARE * self.count):
+                raise InputError(f"line {self.count} and others have a decimal comma; send decimal points")
         if values is not None and len(values) == self.width:
             return values
         if not is_missing(line):

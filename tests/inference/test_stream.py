@@ -85,6 +85,18 @@ def test_the_command_reports_events_and_survives_bad_lines():
     assert (done.returncode, "line 501" in done.stderr) == (0, True)
 
 
+def test_one_line_that_looks_like_a_decimal_comma_is_a_gap_and_many_are_an_error():
+    def run(lines):
+        return subprocess.run(command(), input="".join(lines), capture_output=True, text=True)
+
+    counts = [f"{value},{-value}\n" for value in np.round(500 * SHORT.signal[:2500]).astype(int)]
+    counts[1200] = "12,034\n"
+    done = run(counts)
+    assert (done.returncode, "line 1201" in done.stderr) == (0, True)
+    done = run(line.replace(".", ",") for line in lines_of(SHORT.signal[:2500]))
+    assert (done.returncode, "send decimal points" in done.stderr) == (2, True)
+
+
 def test_the_command_answers_before_its_input_ends_and_a_closed_pipe_ends_it_quietly():
     pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
     with subprocess.Popen(command(), text=True, **pipes) as process:
