@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_QUOTED_CHARACTERS = 120
+
 
 class InputError(ValueError):
     """A file, array or option cannot be used. The message names the cause and the cure."""
@@ -34,8 +36,8 @@ def parsing(what: str, cure: str = "copy or export it again", *, quote: bool = T
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        detail = " ".join(str(error).split())[:120] * quote or type(error).__name__
-        raise InputError(f"cannot read {what} ({detail}); {cure}") from error
+        message = " ".join(str(error).split())[:_QUOTED_CHARACTERS] if quote else ""
+        raise InputError(f"cannot read {what} ({message or type(error).__name__}); {cure}") from error
 
 
 @contextmanager

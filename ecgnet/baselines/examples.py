@@ -65,7 +65,8 @@ def draw_examples(recipe: Recipe) -> Examples:
     rows = []
     for source in recipe.sources:
         for stem in resolve(source.records):
-            stems += [] if stem in stems else [stem]
+            if stem not in stems:
+                stems.append(stem)
             beats = None if recipe.segment_s else load_record(stem).annotations.beats()
             for name, rule in source.classes.items():
                 if beats is None:

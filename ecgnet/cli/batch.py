@@ -77,7 +77,8 @@ def run_batch(task: Task, inputs: Sequence[Path], jobs: int | None, shard: tuple
     for outcome in _outcomes(task, pending, workers):
         for message in outcome.messages:
             say(message)
-        failures += [outcome.failure] if outcome.failure else []
+        if outcome.failure:
+            failures.append(outcome.failure)
     if failures and len(planned) == 1:
         raise InputError(failures[0])
     if failures:

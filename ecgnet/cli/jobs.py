@@ -60,7 +60,9 @@ def plan_jobs(inputs: Iterable[Path]) -> list[Job]:
 def check_spares_inputs(targets: Iterable[Path], jobs: Sequence[Job], annotator: str | None = None) -> None:
     """Refuse to write over a recording or an annotation file that is read, or a record's reference."""
     existing = {target.resolve(): target for target in targets if target.exists()}
-    for job in jobs if existing else []:
+    if not existing:
+        return
+    for job in jobs:
         files = [job.source, Path(f"{job.stem}.atr"), Path(f"{job.stem}.{annotator or 'atr'}")]
         if record_stem(job.source):
             with suppress(InputError):

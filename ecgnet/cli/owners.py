@@ -48,9 +48,10 @@ def _note(folder: Path, name: str) -> Path:
 def recorded_owner(folder: Path, name: str) -> Owner | None:
     """None if the name is free, or its results are older than these notes."""
     try:
-        return Owner(*[*_note(folder, name).read_text(encoding="ascii").split(), "", ""][:2])
+        path, _, content = _note(folder, name).read_text(encoding="ascii").strip().partition(" ")
     except (OSError, ValueError):
         return None
+    return Owner(path, content)
 
 
 def name_in(folder: Path, job: Job, owner: Owner) -> str:

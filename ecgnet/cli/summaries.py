@@ -13,7 +13,7 @@ _NOTABLE = ("ventricular_fibrillation", "ventricular_tachycardia", "pause", "atr
 
 
 def describe_leads(leads: Sequence[str], fs: float) -> str:
-    return f"lead{'s' * (len(leads) > 1)} {', '.join(leads)} at {fs:g} Hz"
+    return f"{'leads' if len(leads) > 1 else 'lead'} {', '.join(leads)} at {fs:g} Hz"
 
 
 def describe(beats: Beats, events: Sequence[Event]) -> str:

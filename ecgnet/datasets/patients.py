@@ -27,6 +27,7 @@ _EXCERPTS = {
     r"(11[89])e_?\d\d?": "mitdb/{}",  # nstdb
     r"x_([12]\d\d)": "mitdb/{}",
 }
+_PUBLIC = {*DATABASES, *(source.partition("/")[0] for source in _EXCERPTS.values())}
 _LARGEST_KNOWN_BYTES = 2_000_000
 _FINGERPRINT_SAMPLES = 20_000
 _DIGITS = 16
@@ -82,9 +83,6 @@ class Patients:
         # Two people's own folders may share a name, so where there are fingerprints they decide.
         names_decide = not self.fingerprints or patient != identifier or patient.partition("/")[0] in _PUBLIC
         return content in self.fingerprints or (names_decide and patient in self.patients)
-
-
-_PUBLIC = {*DATABASES, *(source.partition("/")[0] for source in _EXCERPTS.values())}
 
 
 def check_apart(trained: Patients, held_out: Iterable[tuple[str, str]]) -> None:

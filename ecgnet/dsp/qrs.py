@@ -57,10 +57,8 @@ def wavelet_detector(signal: np.ndarray, fs: float) -> np.ndarray:
     """
     ratio = rate_ratio(fs, SLOPES_RATE)
     _, fine, coarse = slope_bands(resample(signal.astype(np.float64), ratio), 3)
-    peaks = _above_the_local_level(
-        uniform_filter1d(np.sqrt(np.abs(fine * coarse)), 9), SLOPES_RATE, np.abs(signal).max()
-    )
-    return peaks / float(ratio)
+    agreement = uniform_filter1d(np.sqrt(np.abs(fine * coarse)), 9)
+    return _above_the_local_level(agreement, SLOPES_RATE, np.abs(signal).max()) / float(ratio)
 
 
 DETECTORS = {"pan-tompkins": pan_tompkins, "hilbert": hilbert_detector, "wavelet": wavelet_detector}

@@ -37,9 +37,9 @@ def _constant_runs(signal: np.ndarray, shortest: float) -> np.ndarray:
 def dead_stretches(signal: np.ndarray, fs: float) -> list[tuple[int, int, str]]:
     """Gaps, flat lines and saturation, as sample ranges."""
     missing = np.isnan(signal)
-    found = (
-        [(start, stop, "gap") for start, stop in runs(missing, _SHORTEST_GAP_S * fs + 1e-9)] if missing.any() else []
-    )
+    found = []
+    if missing.any():
+        found += [(start, stop, "gap") for start, stop in runs(missing, _SHORTEST_GAP_S * fs + 1e-9)]
     reach = int(REACH_S * fs / 2)
     for start, stop in _constant_runs(signal, _SHORTEST_CLIP_S * fs):
         around = np.r_[signal[max(0, start - reach) : start], signal[stop : stop + reach]]

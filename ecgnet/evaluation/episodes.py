@@ -66,7 +66,7 @@ def tally_figures(tally: np.ndarray) -> dict[str, Any]:
         "reference_s": round(float(present_s), 1),
         "given_s": round(float(given_s), 1),
         "se": percent(shared, present_s),
+        "ppv": percent(shared, given_s),
+        "f1": percent(2 * shared, present_s + given_s),
     }
-    return figures | {
-        "duration": duration | {"ppv": percent(shared, given_s), "f1": percent(2 * shared, present_s + given_s)}
-    }
+    return figures | {"duration": duration}

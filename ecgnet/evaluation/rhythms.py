@@ -24,17 +24,16 @@ def reference_rhythms(annotations: Annotations, fs: float, length: int) -> list[
 
 def rhythm_tallies(annotations: Annotations, beats: Beats, start_s: float) -> dict[str, np.ndarray]:
     """From ``start_s`` on. What the reference does not label, or the model cannot judge, is left out."""
-    rhythms = quality.clipped(
-        reference_rhythms(annotations, beats.fs, round(beats.duration_s * beats.fs)), start_s, np.inf
-    )
+    length = round(beats.duration_s * beats.fs)
+    rhythms = quality.clipped(reference_rhythms(annotations, beats.fs, length), start_s, np.inf)
     events = quality.clipped([Stretch(e.start_s, e.stop_s, e.kind) for e in beats.events()], start_s, np.inf)
     # Under a mark of noise the annotators could not tell the rhythm.
     events = quality.without(events, [stretch for stretch in rhythms if stretch.reason == "NOISE"])
-    labels_rhythms = any(stretch.reason != _VF for stretch in rhythms)
+    scores_fibrillation = beats.rhythm is not None and any(stretch.reason != _VF for stretch in rhythms)
     tallies = {
         name: episode_tally([s for s in rhythms if s.reason in kinds], [s for s in events if s.reason in kinds])
         for name, kinds in EPISODES.items()
-        if (labels_rhythms and beats.rhythm is not None if name == _AF else bool(rhythms))
+        if rhythms and (name != _AF or scores_fibrillation)
     }
     reference, line = annotations.beats(), beats.timeline()
     if len(reference.sample):

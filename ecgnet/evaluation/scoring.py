@@ -4,7 +4,7 @@ import warnings
 import zlib
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -145,11 +145,9 @@ def evaluate(
                 skipped.append(record_name(record))
                 continue
             with warnings.catch_warnings(action="ignore", category=InputWarning):
-                if known.includes(
-                    record_id(record),
-                    fingerprint(record, ReadOptions(fs=protocol.reading.fs, lead=protocol.reading.lead)),
-                ):
-                    seen.append(record_name(record))
+                content = fingerprint(record, replace(protocol.reading, units=None))
+            if known.includes(record_id(record), content):
+                seen.append(record_name(record))
     if len(skipped) == len(records):
         example = label_file(records[0], protocol.annotator)
         raise InputError(f"no record has labels, such as {example.name} with beat labels; name theirs with --annotator")

@@ -72,13 +72,15 @@ def evaluation_text(result: dict[str, Any]) -> str:
     ]
     for rules, title in _RULES.items():
         scores = result[rules]
-        parts += [f"== {title}"] if "classes" in scores or scores["episodes"] else []
+        if "classes" in scores or scores["episodes"]:
+            parts.append(f"== {title}")
         if "classes" in scores:
             names = list(scores["classes"])
             matrix = [[name, *row] for name, row in zip([*names, "extra"], scores["confusion"], strict=True)]
             parts += [table([["reference \\ label", *names, "missed"], *matrix]), class_table(scores)]
             parts += [f"Accuracy: {_cell(scores['accuracy'])}", _record_table(scores)]
-        parts += [_episode_table(scores["episodes"])] if scores["episodes"] else []
+        if scores["episodes"]:
+            parts.append(_episode_table(scores["episodes"]))
     if recordings := result["recordings"]:
         parts += ["== Labels of whole recordings, with detected beats", _recording_table(recordings)]
         parts += [f"F1 of atrial fibrillation: {_cell(recordings['atrial_fibrillation_f1'])}"]

@@ -21,19 +21,21 @@ from ecgnet.results.waves import POINTS, Waves
 _BEATS_AT_ONCE = 512
 _STRIDE = 2  # samples per position that the network scores
 _P, _QRS, _T, _R_PEAK = [0, 1, 2], [3, 5], [6, 7, 8], 4  # among POINTS
+_MODE_REACH = 16  # positions around the likeliest that a landmark is averaged over
 Measured = tuple[np.ndarray, dict[str, np.ndarray]]  # the seconds of each beat's points, and its measurements
 
 
 def _offsets(logits: np.ndarray, presence: np.ndarray) -> np.ndarray:
     """``(beats, 9)`` samples from the peak: the mean of each landmark's distribution near its mode."""
     steps = np.arange(logits.shape[-1])
-    weights = softmax(np.where(np.abs(steps - logits.argmax(-1)[..., None]) <= 16, logits, -np.inf), -1)
-    offsets = np.insert(weights @ steps * _STRIDE - bands.WINDOW_PEAK, 4, 0, axis=1)
+    weights = softmax(np.where(np.abs(steps - logits.argmax(-1)[..., None]) <= _MODE_REACH, logits, -np.inf), -1)
+    offsets = np.insert(weights @ steps * _STRIDE - bands.WINDOW_PEAK, _R_PEAK, 0, axis=1)
     # Keep the landmarks in order, outwards from the peak.
-    offsets[:, 4:] = np.maximum.accumulate(offsets[:, 4:] - np.arange(5), 1) + np.arange(5)
-    offsets[:, 4::-1] = np.minimum.accumulate(offsets[:, 4::-1] + np.arange(5), 1) - np.arange(5)
-    offsets[presence[:, 0] < 0, :3] = np.nan
-    offsets[presence[:, 1] < 0, 6:] = np.nan
+    later, earlier, rank = offsets[:, _R_PEAK:], offsets[:, _R_PEAK::-1], np.arange(_R_PEAK + 1)
+    later[:] = np.maximum.accumulate(later - rank, 1) + rank
+    earlier[:] = np.minimum.accumulate(earlier + rank, 1) - rank
+    for wave, logit in zip((_P, _T), presence.T, strict=True):
+        offsets[np.ix_(logit < 0, wave)] = np.nan
     return offsets
 
 
@@ -93,9 +95,10 @@ def delineate_recording(
     def delineate_chunk(chunk: Chunk) -> Measured:
         coarse, fine = read_excerpts(recording, chunk.first, chunk.last, [0], [RATE, bands.DELINEATOR_RATE])
         found = find_beats(coarse)
-        time = (
-            coarse.seconds(found.peaks) if given is None else given[(given >= coarse.start_s) & (given < coarse.stop_s)]
-        )
+        if given is None:
+            time = coarse.seconds(found.peaks)
+        else:
+            time = given[(given >= coarse.start_s) & (given < coarse.stop_s)]
         seconds, measurements = _measured(fine, time, found.unreadable, fs, method)
         own = (time >= seconds_at(chunk.start, recording)) & (time < seconds_at(chunk.stop, recording))
         return seconds[own], {name: values[own] for name, values in measurements.items()}

@@ -95,22 +95,18 @@ def read_excerpts(
                 raise InputError(f"it has values beyond 1e15 near {at / fs:.0f} s; make missing samples NaN or blank")
             for low, high, reason in quality.dead_stretches(lead, fs):
                 lead[low:high] = np.nan
-                dead[index] += quality.clipped(
-                    [Stretch(float(first + low) / fs, float(first + high) / fs, reason)], at / fs, end / fs
-                )
+                stretch = Stretch(float(first + low) / fs, float(first + high) / fs, reason)
+                dead[index] += quality.clipped([stretch], at / fs, end / fs)
             for ratio, by_lead in zip(ratios, parts, strict=True):
                 resampled = resample(lead.astype(np.float32), ratio)
                 by_lead[index].append(resampled[int((at - first) * ratio) : math.ceil((end - first) * ratio)])
 
-    excerpts = []
+    excerpts, dead = [], [quality.merged(stretches) for stretches in dead]
     for ratio, by_lead in zip(ratios, parts, strict=True):
         begin, end = (round(sample / ratios[0] * ratio) for sample in (start, stop))
-        signal = np.stack([np.concatenate(lead) for lead in by_lead], 1)[begin - int(own_start * ratio) :][
-            : end - begin
-        ]
-        excerpts.append(
-            Excerpt(signal, begin, ratio, fs * float(ratio), own_stop / fs, list(map(quality.merged, dead)))
-        )
+        whole, origin = np.stack([np.concatenate(lead) for lead in by_lead], 1), int(own_start * ratio)
+        signal = whole[begin - origin : end - origin]
+        excerpts.append(Excerpt(signal, begin, ratio, fs * float(ratio), own_stop / fs, dead))
     return excerpts
 
 

@@ -89,9 +89,8 @@ class Labeller:
         if self.given is None:
             samples = own_samples(found.peaks, excerpt, len(recording))
         else:
-            samples = self.given[
-                slice(*np.searchsorted(self.given, np.array([excerpt.start_s, excerpt.stop_s]) * recording.fs))
-            ]
+            first, end = np.searchsorted(self.given, [excerpt.start_s * recording.fs, excerpt.stop_s * recording.fs])
+            samples = self.given[first:end]
         time, peaks = samples / recording.fs, rescaled(samples, excerpt.ratio) - excerpt.first
         # Given positions are trusted in noise too. There a first-generation model takes false beats for real ones.
         is_wary = self.given is None and not self.model.is_rich
@@ -110,8 +109,14 @@ class Labeller:
         if not reliable.any():
             unreadable = _without_chance_fibrillation(unreadable, recording.leads)
         kept = verdicts.is_beat | (self.given is not None)
-        rows = (samples, verdicts.probabilities, reliable, verdicts.rhythm, verdicts.memory)
-        return Labelled(*(values[kept] for values in rows), unreadable)  # type: ignore[call-arg]
+        return Labelled(
+            samples=samples[kept],
+            probabilities=verdicts.probabilities[kept],
+            reliable=reliable[kept],
+            rhythm=verdicts.rhythm[kept],
+            memory=verdicts.memory[kept],
+            unreadable=unreadable,
+        )
 
 
 class Joiner:

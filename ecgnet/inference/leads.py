@@ -11,7 +11,7 @@ from ecgnet.io.recording import Recording
 ENOUGH_LEADS = 3
 _SHORT_BLOCKS = 34  # a minute or less is read in every lead
 _PROBES, _PROBE_BLOCKS = 2, 4
-_NOISE_PENALTY = 4
+_NOISE_PENALTY, _LIKENESS_PENALTY = 4, 0.3
 _FEWEST_FRAMES = 2
 
 
@@ -34,7 +34,7 @@ def leads_to_read(recording: Recording, chunk: Chunk, device: str) -> list[int]:
     cost = _NOISE_PENALTY * np.mean(noises, 0) + np.abs(slopes).mean(0) * len(slopes) ** 0.5
     likeness, chosen = np.abs(slopes.T @ slopes), [int(cost.argmin())]
     while len(chosen) < ENOUGH_LEADS:
-        total = cost + 0.3 * likeness[chosen].max(0)
+        total = cost + _LIKENESS_PENALTY * likeness[chosen].max(0)
         total[chosen] = np.inf
         chosen.append(int(total.argmin()))
     return chosen
@@ -44,8 +44,10 @@ def rescuing_leads(
     recording: Recording, chunk: Chunk, chosen: list[int], lost: list[Stretch], rate: float, device: str
 ) -> list[int]:
     """Other leads that can be read where all those chosen cannot."""
+    if len(chosen) == len(recording.leads):
+        return []
     rescuers: list[int] = []
-    for stretch in lost if len(chosen) < len(recording.leads) else ():
+    for stretch in lost:
         start, stop = int(stretch.start_s * rate), int(stretch.stop_s * rate)
         excerpt = read_excerpt(recording, max(chunk.first, start - 2 * BLOCK), min(chunk.last, stop + 2 * BLOCK))
         noise = find_beats(excerpt, device=device).lead_noise

@@ -20,6 +20,8 @@ _FULL_SIZE_PERCENTILE = 85
 _BLUNT = 0.65  # of the steepness that the patient's QRS has for its height
 _P_WAVE_INTERVALS_S = (0.4, 2.5)
 _SLOPE_SAMPLES = 3
+_FEWEST_READABLE = 3  # beats, to know their size
+_RECOVERY_S = 2
 
 
 def _complexes(excerpt: Excerpt, peaks: np.ndarray) -> np.ndarray:
@@ -38,13 +40,15 @@ def without_lone_p_waves(excerpt: Excerpt, peaks: np.ndarray) -> np.ndarray:
     sizes = np.ptp(complexes, axis=1)
     full_size = np.percentile(sizes, _FULL_SIZE_PERCENTILE, axis=0)
     is_tiny, kept = (sizes <= _QUIET_SWING * full_size).all(1), np.ones(len(peaks), bool)
+    if is_tiny.all():
+        return peaks
 
     def steepness(beats: np.ndarray) -> float:
         slopes = np.abs(beats[:, _SLOPE_SAMPLES:] - beats[:, :-_SLOPE_SAMPLES]).max((1, 2))
         return float(np.median(slopes / np.maximum(np.ptp(beats, axis=1).max(1), 1e-30)))
 
     time = np.r_[excerpt.start_s, excerpt.seconds(peaks), excerpt.stop_s]
-    for start, stop in quality.runs(is_tiny) if not is_tiny.all() else ():
+    for start, stop in quality.runs(is_tiny):
         gap_s = time[stop + 1] - time[start]
         interval_s, (shortest_s, longest_s) = gap_s / (stop - start + 1), _P_WAVE_INTERVALS_S
         if gap_s >= _SHORTEST_QUIET_S and interval_s >= shortest_s:
@@ -82,7 +86,9 @@ def quiet_stretches(
 ) -> list[Stretch]:
     """The parts of ``noise`` that are far too small, in every live lead, to hide one of the patient's beats."""
     readable, found = _readable(excerpt, peaks, disturbed), []
-    for span in noise if len(readable) >= 3 else ():
+    if len(readable) < _FEWEST_READABLE:
+        return []
+    for span in noise:
         edges, swings = _swings(excerpt, span, readable, detrended=True)
         is_quiet = np.fmax.reduce(swings, 1) < _QUIET_SWING
         found += [
@@ -95,8 +101,10 @@ def quiet_stretches(
 def unsettled_stretches(excerpt: Excerpt, peaks: np.ndarray, unreadable: list[Stretch]) -> list[Stretch]:
     """Where an apparent pause holds a swing the size of a beat, in every live lead."""
     readable, found = _readable(excerpt, peaks, unreadable), []
+    if not len(readable):
+        return []
     time = np.r_[excerpt.start_s - _AFTER_BEAT_S, excerpt.seconds(peaks), excerpt.stop_s + _BEFORE_BEAT_S]
-    for index in np.flatnonzero(np.diff(time) >= PAUSE_S) if len(readable) else ():
+    for index in np.flatnonzero(np.diff(time) >= PAUSE_S):
         for span in quality.between(unreadable, time[index] + _AFTER_BEAT_S, time[index + 1] - _BEFORE_BEAT_S):
             edges, swings = _swings(excerpt, span, readable, detrended=False)
             limits = np.full(len(swings), _UNSETTLED_SWING)
@@ -104,5 +112,5 @@ def unsettled_stretches(excerpt: Excerpt, peaks: np.ndarray, unreadable: list[St
                 limits[0] = _QUIET_SWING
             # The recovery goes on for a while after its swing has become small.
             for a, b in quality.runs(np.fmin.reduce(swings, 1) > limits):
-                found.append(Stretch(float(edges[a]), float(edges[min(b + 2, len(edges) - 1)]), "noise"))
+                found.append(Stretch(float(edges[a]), float(edges[min(b + _RECOVERY_S, len(edges) - 1)]), "noise"))
     return found

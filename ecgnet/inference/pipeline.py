@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -68,13 +69,10 @@ def seconds_at(sample: int, recording: Recording) -> float:
 def label_recording(recording: Recording, labeller: Labeller, progress: bool = False) -> Beats:
     recording = recording if labeller.model.is_rich else recording.select([0])
     joiner, parts, previous = Joiner(recording, labeller), [], None
-    for chunk, labelled in over_chunks(
-        lambda chunk: labeller(recording, chunk), chunks_of(recording, CONTEXT), progress
-    ):
+    for chunk, labelled in over_chunks(partial(labeller, recording), chunks_of(recording, CONTEXT), progress):
         # Chunks are labelled apart. Only one that begins in a sustained run must wait for the one before.
-        if previous and (
-            handover := previous.handover(seconds_at((chunk.first + chunk.start) // 2, recording), recording.fs)
-        ):
+        mid_margin_s = seconds_at((chunk.first + chunk.start) // 2, recording)
+        if previous and (handover := previous.handover(mid_margin_s, recording.fs)):
             labelled = labeller(recording, chunk, handover)
         parts.append(joiner.take(labelled, seconds_at(chunk.stop, recording)))
         previous = labelled

@@ -30,10 +30,8 @@ def looks_like_an_ecg(channel: Recording) -> bool:
         found = find_beats(excerpt)
         time = excerpt.seconds(found.peaks)
         beats = np.count_nonzero(~overlaps(found.unreadable, time, time))
-        if (
-            beats >= max(2, _SLOWEST_HZ * len(excerpt.signal) / RATE)
-            and (found.lead_noise < 0.5).mean() > _LEAST_READABLE
-        ):
+        has_beats = beats >= max(2, _SLOWEST_HZ * len(excerpt.signal) / RATE)
+        if has_beats and (found.lead_noise < 0.5).mean() > _LEAST_READABLE:
             return True
     return False
 

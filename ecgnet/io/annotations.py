@@ -77,10 +77,12 @@ def _entries(content: bytes) -> Iterator[list]:
         elif code == _SUBTYPE:
             entry[3] = ((value & 0xFF) ^ 0x80) - 0x80
         elif code < _SKIP:
-            yield from [entry] if entry else []
+            if entry:
+                yield entry
             time += value
             entry = [time, code, "", 0]
-    yield from [entry] if entry else []
+    if entry:
+        yield entry
 
 
 def _read_wfdb(path: Path, stem: Path, fs: float) -> Annotations:

@@ -64,10 +64,8 @@ def choose_leads(source: Source, options: ReadOptions, judge: Judge) -> list[int
     main, leads = source.channels[first], [first]
     for index in others[: MOST_LEADS - 1]:
         channel = source.channels[index]
-        reason = channel.fault or (
-            "its rate or length is another" if (channel.fs, channel.length) != (main.fs, main.length) else None
-        )
-        if reason:
+        if channel.fault or (channel.fs, channel.length) != (main.fs, main.length):
+            reason = channel.fault or "its rate or length is another"
             warnings.warn(f"lead {channel.name} is left out: {reason}", InputWarning, stacklevel=2)
         else:
             leads.append(index)

@@ -144,7 +144,9 @@ def open_edf(path: Path) -> Source:
         at = starts[first:last, None] - start + np.arange(per_record)
         inside = (at >= 0) & (at < stop - start)
         samples = np.full((len(wanted), stop - start), np.nan)
-        for row, index in zip(samples if first < last else (), wanted, strict=False):
+        if first >= last:  # all of it lies in an interruption
+            return samples.T
+        for row, index in zip(samples, wanted, strict=True):
             gain, offset = file.scale(signals[index]) or (np.nan, 0)
             with parsing("the EDF data"):
                 row[at[inside]] = file.digital(signals[index], first, last)[inside] * gain + offset

@@ -33,12 +33,8 @@ def _hl7_sequence_set(sequence_set: Any) -> tuple[tuple[str, float], list[tuple[
             samples = np.array((value.findtext("{*}digits") or "").split(), float) * float(scale.get("value"))
             if origin is not None and origin.get("unit", scale.get("unit")) == scale.get("unit"):
                 samples += float(origin.get("value", 0))
-            leads.append(
-                (
-                    Channel(_lead_name(code.removeprefix(_HL7_LEAD)), scale.get("unit", ""), fs, len(samples), True),
-                    samples,
-                )
-            )
+            name = _lead_name(code.removeprefix(_HL7_LEAD))
+            leads.append((Channel(name, scale.get("unit", ""), fs, len(samples), is_ecg=True), samples))
     return ("" if head is None else head.get("value", ""), fs), leads
 
 
@@ -73,7 +69,7 @@ def _muse(root: Any) -> Source:
             raise InputError("a lead does not have the samples that the file counts; export the ECG again")
         samples.append(counts * float(lead.findtext("LeadAmplitudeUnitsPerBit").replace(",", ".")))
         unit = lead.findtext("LeadAmplitudeUnits", "").strip()
-        channels.append(Channel(_lead_name(lead.findtext("LeadID").strip()), unit, fs, len(counts), True))
+        channels.append(Channel(_lead_name(lead.findtext("LeadID").strip()), unit, fs, len(counts), is_ecg=True))
     stamp = " ".join(root.findtext(f"TestDemographics/Acquisition{part}", "").strip() for part in ("Date", "Time"))
     return in_memory(channels, samples, clock_time(stamp, "%m-%d-%Y %H:%M:%S"))
 

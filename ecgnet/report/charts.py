@@ -23,6 +23,7 @@ _RHYTHM_LANES = {
     "atrial_fibrillation": "AF",
     "paced": "paced",
 }
+_TIME_UNITS = ((7200, 3600, "hours"), (150, 60, "minutes"), (0, 1, "seconds"))  # each from that many seconds on
 _TICK_STEPS_S = (60, 120, 300, 900, 1800, 3600, 7200, 14_400, 21_600, 43_200, 86_400, 172_800, 864_000)
 
 
@@ -38,9 +39,7 @@ def _clock_ticks(axes: Axes, beats: Beats, unit: float) -> None:
 
 def trend(beats: Beats, events: list[Event], width_inches: float) -> Figure:
     """The heart rate, above a timeline: a lane for each rhythm that was found, and for each class of ectopic beat."""
-    unit, name = (
-        (3600, "hours") if beats.duration_s > 7200 else (60, "minutes") if beats.duration_s > 150 else (1, "seconds")
-    )
+    unit, name = next((unit, name) for shortest_s, unit, name in _TIME_UNITS if beats.duration_s >= shortest_s)
     time, rate, label, end = beats.time / unit, beats.heart_rate(), beats.label, beats.duration_s / unit
     lanes = {n: s for n, s in class_styles(beats).items() if s.marker != "." and (beats.reliable & (label == n)).any()}
     rhythms = {label: [e for e in events if e.kind == kind] for kind, label in _RHYTHM_LANES.items()}
@@ -61,9 +60,8 @@ def trend(beats: Beats, events: list[Event], width_inches: float) -> Figure:
         top.fill_between(centres, low, high, color="#c9d1d9", linewidth=0)
         top.plot(centres, mean, color=INK, linewidth=0.9)
     for lane, (class_name, style) in enumerate(lanes.items(), len(rhythms)):
-        marks = (
-            np.unique(np.round(time[beats.reliable & (label == class_name)] / end * _TREND_BINS)) * end / _TREND_BINS
-        )
+        members = time[beats.reliable & (label == class_name)]
+        marks = np.unique(np.round(members / end * _TREND_BINS)) * end / _TREND_BINS
         bottom.plot(marks, np.full(len(marks), lane), style.marker, color=style.colour, markersize=2.5)
 
     def bars(lane: int, spans: list[tuple[float, float]], colour: str) -> None:

@@ -67,25 +67,20 @@ def _overview(kind: str, events: list[Event], summary: dict[str, Any]) -> str:
 def findings(beats: Beats, events: list[Event], summary: dict[str, Any]) -> Iterator[Finding]:
     fast = [event for event in events if event.kind == "ventricular_tachycardia"]
     fast_starts = {event.start_s for event in fast}
+
+    def is_fast(run: Event) -> bool:
+        return run.start_s in fast_starts or any(f.start_s <= run.stop_s and run.start_s <= f.stop_s for f in fast)
+
     for name, kind in KINDS.items():
         own = sorted((event for event in events if event.kind == name), key=lambda event: event.start_s - event.stop_s)
         if name == "ventricular_run":  # a tachycardia is a run too, and must not be counted twice
-            own = [
-                e
-                for e in own
-                if e.start_s not in fast_starts
-                and not any(f.start_s <= e.stop_s and e.start_s <= f.stop_s for f in fast)
-            ]
+            own = [run for run in own if not is_fast(run)]
         examples = []
         for event in own[: _MOST_SERIOUS_STRIPS if kind.is_serious else _MOST_OTHER_STRIPS]:
             rate = f", {event.rate_bpm:.0f} a minute" if event.rate_bpm and name != "ventricular_couplet" else ""
             words = f"{_size(event)}{rate}, at {moment(beats, event.start_s)}"
-            examples.append(
-                (
-                    words,
-                    Strip(name, f"{kind.title}, {words}", showing(beats, event.start_s, event.stop_s), event.start_s),
-                )
-            )
+            start_s = showing(beats, event.start_s, event.stop_s)
+            examples.append((words, Strip(name, f"{kind.title}, {words}", start_s, event.start_s)))
         if own:
             yield Finding(kind, _overview(name, own, summary), examples, len(own) - len(examples))
 

@@ -84,7 +84,9 @@ def _contents(recording: Recording, beats: Beats) -> dict[str, Any]:
         "not_found": [KINDS[name].title.lower() for name in looked_for if not summary["events"][name]],
         "caveats": list(caveats(beats, summary)),
         "hrv_is_disturbed": summary["events"]["pause"] or ectopic_percent > _MOST_ECTOPY_FOR_HRV,
-        "meanings": {name: style.meaning * (beats.classes == AAMI) for name, style in class_styles(beats).items()},
+        "meanings": {
+            name: style.meaning if beats.classes == AAMI else "" for name, style in class_styles(beats).items()
+        },
         "unreadable": [(reason, len(own), covered_seconds(own)) for reason, own in by_reason.items()],
         "hours": list(hours.hours(beats, events)) if beats.duration_s >= hours.SHORTEST_S else [],
         "charts": _charts(recording, beats, events),

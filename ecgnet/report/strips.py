@@ -9,7 +9,7 @@ from ecgnet.report.style import length, moment
 from ecgnet.results.beats import Beats
 
 STRIP_S, _LEAD_IN_S, _LEAST_MARGIN_S = 7, 2, 0.4
-_LEAST_CERTAIN = 4
+_LEAST_CERTAIN, _CERTAIN = 4, 0.9
 
 
 class Strip(NamedTuple):
@@ -35,11 +35,8 @@ def overview_strips(beats: Beats) -> Iterator[Strip]:
         yield from _examples(beats)
     for reason in sorted({stretch.reason for stretch in beats.unreadable} - {"fibrillation"}):
         start, stop, _ = max((s for s in beats.unreadable if s.reason == reason), key=lambda s: s.stop_s - s.start_s)
-        yield Strip(
-            reason,
-            f"Unreadable ({reason}), {length(stop - start)}, at {moment(beats, start)}",
-            showing(beats, start, stop),
-        )
+        caption = f"Unreadable ({reason}), {length(stop - start)}, at {moment(beats, start)}"
+        yield Strip(reason, caption, showing(beats, start, stop))
 
 
 def _examples(beats: Beats) -> Iterator[Strip]:
@@ -52,25 +49,18 @@ def _examples(beats: Beats) -> Iterator[Strip]:
         members = np.flatnonzero(beats.reliable & (label == name))
         if len(members):
             at_s = time[members[probability[members].argmax()]]
-            yield Strip(
-                f"class {name}",
-                f"The most certain {name} beat, at {moment(beats, at_s)}",
-                showing(beats, at_s, at_s),
-                at_s,
-            )
+            caption = f"The most certain {name} beat, at {moment(beats, at_s)}"
+            yield Strip(f"class {name}", caption, showing(beats, at_s, at_s), at_s)
 
 
 def uncertain_strips(beats: Beats) -> list[Strip]:
     names, time = list(beats.classes), beats.time
     confidence = np.where(beats.reliable, beats.probabilities.max(1), 1)
     strips: list[Strip] = []
-    while len(strips) < _LEAST_CERTAIN and confidence.min(initial=1) < 0.9:
+    while len(strips) < _LEAST_CERTAIN and confidence.min(initial=1) < _CERTAIN:
         at = confidence.argmin()
-        odds = ", ".join(
-            f"{names[i]} {beats.probabilities[at, i]:.0%}" for i in np.argsort(-beats.probabilities[at])[:2]
-        )
-        strips.append(
-            Strip("uncertain", f"{odds}, at {moment(beats, time[at])}", showing(beats, time[at], time[at]), time[at])
-        )
-        confidence[np.abs(time - time[at]) < STRIP_S / 2] = 1
+        at_s, probabilities = time[at], beats.probabilities[at]
+        odds = ", ".join(f"{names[i]} {probabilities[i]:.0%}" for i in np.argsort(-probabilities)[:2])
+        strips.append(Strip("uncertain", f"{odds}, at {moment(beats, at_s)}", showing(beats, at_s, at_s), at_s))
+        confidence[np.abs(time - at_s) < STRIP_S / 2] = 1
     return strips

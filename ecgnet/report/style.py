@@ -49,13 +49,9 @@ def moment(beats: Beats, seconds: float) -> str:
 
 
 def length(seconds: float) -> str:
-    return (
-        f"{seconds:.1f} s"
-        if seconds < 60
-        else f"{seconds / 60:.1f} min"
-        if seconds < 7200
-        else f"{seconds / 3600:.1f} h"
-    )
+    if seconds < 60:
+        return f"{seconds:.1f} s"
+    return f"{seconds / 60:.1f} min" if seconds < 2 * 3600 else f"{seconds / 3600:.1f} h"
 
 
 def excerpt(recording: Recording, start: int, stop: int, lead: int = 0) -> np.ndarray:

@@ -111,11 +111,10 @@ class Beats:
         counts = {name: int(np.sum(labels == name)) for name in self.classes}
         episodes = [Stretch(e.start_s, e.stop_s, "") for e in events if e.kind == "atrial_fibrillation"]
         is_fibrillating = overlaps(episodes, line.time - 1e-6, line.time)
+        fibrillating_s = covered_seconds(without(episodes, self.unreadable))
         fibrillation = {
             "episodes": len(episodes),
-            "burden_percent": round(
-                100 * covered_seconds(without(episodes, self.unreadable)) / max(analysable_s, 1e-9), 2
-            ),
+            "burden_percent": round(100 * fibrillating_s / max(analysable_s, 1e-9), 2),
             "longest_s": round(max((stop - start for start, stop, _ in episodes), default=0.0), 3),
             "rate_bpm": rates.mean_rate(rates.between_two(is_fibrillating, rr)),
         }

@@ -38,7 +38,7 @@ class _Episodes(NamedTuple):
 
 _EPISODES = {"atrial_fibrillation": _Episodes(10, 6, 30, 0.85, 0.7), "paced": _Episodes(3, 6, 10, 0.8, 0.6)}
 _BRIDGED_UNREADABLE_S = 60
-_FEWEST_CLIP_BEATS = 6
+_FEWEST_CLIP_BEATS, _MOST_OF_A_CLIP = 6, 0.8
 
 
 @dataclass(frozen=True, order=True)
@@ -95,18 +95,21 @@ def _letters(line: Timeline) -> tuple[str, np.ndarray]:
 
 def _tachycardias(line: Timeline, runs: list[tuple[int, int]]) -> list[Event]:
     def is_fast(first: int, last: int) -> bool:
-        return (
-            last - first >= 2 and 60 * (last - first) >= TACHYCARDIA_BPM * (line.time[last] - line.time[first]) - 1e-6
-        )
+        intervals, seconds = last - first, line.time[last] - line.time[first]
+        return intervals >= 2 and 60 * intervals >= TACHYCARDIA_BPM * seconds - 1e-6
+
+    def is_only_doubt(last: int, start: int) -> bool:
+        """Whether two tachycardias are parted by nothing but a short stretch that could not be read."""
+        reliable, aami = line.reliable[last + 1 : start], line.aami[last + 1 : start]
+        was_unreadable = np.isnan(line.rr[last + 1 : start + 1]).any() or not reliable.all()
+        is_short = line.time[start] - line.time[last] <= _LONGEST_DOUBT_S
+        return is_short and was_unreadable and not (reliable & (aami != "V")).any()
 
     found: list[tuple[int, int]] = []
     for first, last in runs:
         parts = (quality.runs(line.rr[first + 1 : last + 1] < _RUN_ENDING_S) + first).tolist()
         for start, stop in [(first, last)] if is_fast(first, last) else [part for part in parts if is_fast(*part)]:
-            goes_on = found and line.time[start] - line.time[found[-1][1]] <= _LONGEST_DOUBT_S
-            between = slice(found[-1][1] + 1, start) if found else slice(0)
-            was_unreadable = np.isnan(line.rr[between.start : start + 1]).any() or not line.reliable[between].all()
-            if goes_on and was_unreadable and not (line.reliable[between] & (line.aami[between] != "V")).any():
+            if found and is_only_doubt(found[-1][1], start):
                 start = found.pop()[0]
             found.append((start, stop))
     return [line.event("ventricular_tachycardia", *bounds) for bounds in found]
@@ -119,9 +122,9 @@ def _pauses(line: Timeline) -> list[Event]:
     ]
     # The heart may also stand still until the recording ends, or from when its fibrillation does.
     is_an_ecg = line.reliable.any() or any(stretch.reason == "fibrillation" for stretch in line.unreadable)
-    for start, stop, _ in (
-        quality.between(line.unreadable, line.start_s, line.stop_s) if is_an_ecg and line.is_complete else ()
-    ):
+    if not (is_an_ecg and line.is_complete):
+        return events
+    for start, stop, _ in quality.between(line.unreadable, line.start_s, line.stop_s):
         first, end = np.searchsorted(line.time, [start, stop])
         ends = [(start, line.time[first], 1), (line.time[end - 1], stop, 1)] if end > first else [(start, stop, 0)]
         events += [Event(float(a), float(b), "pause", beats) for a, b, beats in ends if b - a >= OPEN_PAUSE_S]
@@ -134,7 +137,7 @@ def _episodes(line: Timeline, kind: str) -> list[Event]:
     is_a_clip = line.start_s == 0 and line.stop_s <= CLIP_S + 1
     if kind == "atrial_fibrillation" and is_a_clip and len(beats) >= _FEWEST_CLIP_BEATS and probability.mean() > 0.5:
         whole = line.event(kind, 0, len(line.time) - 1)
-        if probability.mean() < rule.if_long or (probability > 0.5).mean() > 0.8:
+        if probability.mean() < rule.if_long or (probability > 0.5).mean() > _MOST_OF_A_CLIP:
             return [Event(line.start_s, line.stop_s, kind, whole.beats, whole.rate_bpm)]
     spans: list[list[int]] = []
     for start, stop in quality.runs(probability > 0.5).tolist():
@@ -144,13 +147,12 @@ def _episodes(line: Timeline, kind: str) -> list[Event]:
             if spans and time[first] - time[spans[-1][1]] <= (_BRIDGED_UNREADABLE_S if only_doubt else rule.bridged_s):
                 first = spans.pop()[0]
             spans.append([first, last])
-    return [
-        line.event(kind, beats[first], beats[last])
-        for first, last in spans
-        if last - first + 1 >= rule.fewest_beats
-        and probability[first : last + 1].mean()
-        >= (rule.if_long if time[last] - time[first] >= rule.sure_s else rule.if_short)
-    ]
+
+    def is_sure(first: int, last: int) -> bool:
+        needed = rule.if_long if time[last] - time[first] >= rule.sure_s else rule.if_short
+        return last - first + 1 >= rule.fewest_beats and probability[first : last + 1].mean() >= needed
+
+    return [line.event(kind, beats[first], beats[last]) for first, last in spans if is_sure(first, last)]
 
 
 def _split_at_gaps(time: np.ndarray, start: int, stop: int) -> list[tuple[int, int]]:

@@ -71,15 +71,18 @@ def waves_wfdb(waves: Waves) -> Iterator[bytes]:
             previous, previous_kind = marked[-1]
             if wave[0] <= previous[2]:
                 # A QRS keeps its bounds; a P on a T meets it halfway.
-                wanted = (
-                    wave[0] if kind == "N" else previous[2] if previous_kind == "N" else (wave[0] + previous[2]) // 2
-                )
+                if kind == "N":
+                    wanted = wave[0]
+                elif previous_kind == "N":
+                    wanted = previous[2]
+                else:
+                    wanted = (wave[0] + previous[2]) // 2
                 previous[2] = wave[0] = min(max(wanted, previous[1]), wave[1])
         marked.append((wave, kind))
     entries = [
         (int(position), symbol, "", 0)
         for wave, kind in marked
         for position, symbol in zip(wave, f"({kind})", strict=True)
-        if position == position
+        if not np.isnan(position)
     ]
     yield encode_annotations(entries, waves.fs)

@@ -50,9 +50,8 @@ def events_csv(beats: Beats, events: list[Event]) -> Iterator[bytes]:
         Event(0, beats.duration_s, f"{kind}_not_assessed", 0) for kind in Event.RHYTHM_KINDS if beats.rhythm is None
     ]
     events = unknown + events
-    start, stop, count, rate = (
-        np.array([(e.start_s, e.stop_s, e.beats, e.rate_bpm) for e in events], float).reshape(-1, 4).T
-    )
+    numbers = [(event.start_s, event.stop_s, event.beats, event.rate_bpm) for event in events]
+    start, stop, count, rate = np.array(numbers, float).reshape(-1, 4).T
     timing = {"start_s": (start, 3), "stop_s": (stop, 3), "kind": (np.array([event.kind for event in events]), None)}
     return _csv({**timing, "beats": (count, 0), "rate_bpm": (rate, 1)})
 

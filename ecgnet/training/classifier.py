@@ -105,9 +105,8 @@ class BeatClassifier(pl.LightningModule):
                     f"it needs the code of {', '.join(content['branches'])}; if you trust that, add --trust-code "
                     "(in Python, pass branches=[...] or trust_code=True)"
                 )
-            branches = (
-                [checkpoints.import_branch(path) for path in content["branches"]] if branches is None else branches
-            )
+            if branches is None:
+                branches = [checkpoints.import_branch(path) for path in content["branches"]]
             with parsing("the checkpoint as a beat classifier", "use one that ecgnet wrote, with its own branches"):
                 config, settings = HybridConfig(**content["model"]), content.get("optimizer", {}) | arguments
                 model = cls(config, classes=content["classes"], branches=branches, **settings)
@@ -215,10 +214,9 @@ class BeatClassifier(pl.LightningModule):
         self.log("train_loss", loss, on_step=False, on_epoch=True, batch_size=1, sync_dist=True)
         self.log("step_loss", loss, prog_bar=True, batch_size=1)
         if self.trainer.loggers and (self.global_step + 1) % self.trainer.log_every_n_steps == 0:  # type: ignore[attr-defined]
+            rate = self.trainer.optimizers[0].param_groups[0]["lr"]
             for logger in self.trainer.loggers:
-                logger.log_metrics(
-                    {"learning_rate": self.trainer.optimizers[0].param_groups[0]["lr"]}, self.global_step
-                )
+                logger.log_metrics({"learning_rate": rate}, self.global_step)
         return loss
 
     def validation_step(self, batch: Batch, batch_index: int) -> None:

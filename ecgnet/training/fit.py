@@ -99,7 +99,8 @@ def _finish(config: TrainConfig, data: BeatDataModule, branches: Sequence[Branch
     folder = Path(config.output)
     model = BeatClassifier.load_from_checkpoint(folder / f"{config.trainer.keep}.ckpt", branches=branches)
     scores = scores_on(model, data.corpus("validation"), "val")
-    scores |= scores_on(model, data.corpus("test"), "test") if config.data.test else {}
+    if config.data.test:
+        scores |= scores_on(model, data.corpus("test"), "test")
     calibrate(model, data.corpus("validation"))
     model.save(folder / "model.ckpt")
     for leftover in folder.glob(".*.partial"):  # from a job that was killed while saving

@@ -28,9 +28,8 @@ class BeatMetrics(Metric):
     def update(self, logits: Tensor, targets: Tensor) -> None:
         cells = targets.clamp(min=0) * len(self.names) + logits.argmax(-1)
         self.confusion = self.confusion.index_add(0, cells, (targets != UNCLASSED).long())
-        self.summed_loss = self.summed_loss + F.cross_entropy(
-            logits.float(), targets, ignore_index=UNCLASSED, reduction="sum"
-        )
+        loss = F.cross_entropy(logits.float(), targets, ignore_index=UNCLASSED, reduction="sum")
+        self.summed_loss = self.summed_loss + loss
 
     def compute(self) -> dict[str, Tensor]:
         confusion = self.confusion.view(len(self.names), -1).float()

@@ -9,6 +9,7 @@ from torch import Tensor, nn
 
 _MOMENTUM, _SQUARE_MOMENTUM = 0.9, 0.99
 _NEWTON_SCHULZ_STEPS, _NEWTON_SCHULZ = 5, (3.4445, -4.775, 2.0315)
+_WARMING_SHARE, _DECAY_SHARE = 0.03, 0.7
 _FEWEST_ROWS = 16  # a smaller matrix is left to Adam
 _LARGEST_GRADIENT_NORM = 1.0
 _ADAM_STEP_SIZE = 0.2  # the RMS of a typical Adam update, so that both halves share one learning rate
@@ -43,9 +44,8 @@ class _Buckets:
         for indices in members.values():
             rows, columns = (max(index.shape[axis] for index in indices) for axis in (0, 1))
             paddings = [(0, columns - index.shape[1], 0, rows - index.shape[0]) for index in indices]
-            stacks.append(
-                torch.stack([nn.functional.pad(i, pad, value=total) for i, pad in zip(indices, paddings, strict=True)])
-            )
+            padded = [nn.functional.pad(index, pad, value=total) for index, pad in zip(indices, paddings, strict=True)]
+            stacks.append(torch.stack(padded))
         sizes = [max(matrix.shape[0], matrix[0].numel()) for matrix in matrices]
         scale = torch.cat(
             [torch.full((m.numel(),), _ADAM_STEP_SIZE * size**0.5) for m, size in zip(matrices, sizes, strict=True)]
@@ -137,11 +137,11 @@ class Muon(torch.optim.Optimizer):
 
 
 def warm_then_decay(optimizer: torch.optim.Optimizer, steps: float) -> torch.optim.lr_scheduler.LambdaLR:
-    """Up over the first 3 % of the steps, and down to zero over the last 70 %. Level, if there is no end."""
+    """Up over the first few steps, level, and then down to zero. Level, if there is no end."""
 
     def factor(step: int) -> float:
         if not 0 < steps < math.inf:
             return 1.0
-        return max(0.0, min((step + 1) / (0.03 * steps), 1.0, (steps - step) / (0.7 * steps)))
+        return max(0.0, min((step + 1) / (_WARMING_SHARE * steps), 1.0, (steps - step) / (_DECAY_SHARE * steps)))
 
     return torch.optim.lr_scheduler.LambdaLR(optimizer, factor)

@@ -59,7 +59,9 @@ def opensignals(lines: list[str]) -> Layout | None:
             names.append(name)
 
     def convert(index: int, values: Values) -> Column | None:
-        return sensors[index].column(values) if index in sensors else Column(names[0], values) if index == 0 else None
+        if index in sensors:
+            return sensors[index].column(values)
+        return Column(names[0], values) if index == 0 else None  # the counter; digital inputs are left out
 
     separator, fs = grid.find_separator(lines), float(devices[0]["sampling rate"])
     labels = [(name, "") for name in names]
@@ -74,9 +76,8 @@ def biosppy(lines: list[str]) -> Layout | None:
         return None
     separator = grid.find_separator(lines)
     width, names = grid.find_width(lines, first, separator), about.get("Labels", "").split("\t")
-    names = (
-        names if len(names) == width and all(names) else ["ECG"] if width == 1 else [str(i + 1) for i in range(width)]
-    )
+    if len(names) != width or not all(names):
+        names = ["ECG"] if width == 1 else [str(index + 1) for index in range(width)]
     start = clock_time(about.get("Date", ""), "%Y-%m-%dT%H:%M:%S.%f", "%Y-%m-%dT%H:%M:%S")
     labels = [(name.strip(), about.get("Units", "").strip()) for name in names]
     return Layout(first, separator, labels, stated_rate(about["Sampling Rate (Hz)"].strip()), start)
@@ -95,12 +96,9 @@ def bard(lines: list[str]) -> Layout | None:
 
     def convert(index: int, values: Values) -> Column:
         name, span = described[index].get("Label", str(index + 1)), described[index].get("Range", "")
-        full_scale = re.fullmatch(r"([\d.]+) *(\w+)", span)
-        return (
-            Column(name, values, full_scale[2], gain=float(full_scale[1]) / 32768)
-            if full_scale
-            else Column(name, values)
-        )
+        if full_scale := re.fullmatch(r"([\d.]+) *(\w+)", span):
+            return Column(name, values, full_scale[2], gain=float(full_scale[1]) / 2**15)
+        return Column(name, values)
 
     return Layout(first, ",", [("", "")] * len(described), rate and stated_rate(rate[1]), convert=convert)
 
@@ -139,9 +137,9 @@ class _LabChartBlocks:
 
     def _began(self, values: list[str]) -> datetime | None:
         """The date as text is in the computer's own order, so only its clock time is taken."""
-        if len(values) < 2 or not (
-            clock := clock_time(values[1].split()[-1].replace(",", "."), "%H:%M:%S.%f", "%H:%M:%S")
-        ):
+        text = values[1].split()[-1].replace(",", ".") if len(values) > 1 else ""
+        clock = clock_time(text, "%H:%M:%S.%f", "%H:%M:%S")
+        if clock is None:
             return None
         time_of_day = clock - clock.replace(hour=0, minute=0, second=0, microsecond=0)
         days = round(float(values[0].replace(",", ".")) - time_of_day / timedelta(days=1))

@@ -47,7 +47,8 @@ def _read_statements(lines: list[str]) -> tuple[_Stated, list[str]]:
         elif (lead := _LEAD.match(line)) and is_ecg_name(lead[1]):
             stated.lead = lead[1]
         else:
-            rest += [line] if line.strip(" \t,;|\"'#") else []
+            if line.strip(" \t,;|\"'#"):
+                rest.append(line)
             continue
         # The lines above a statement are other statements, such as the patient's name.
         rest = [earlier for earlier in rest[-1:] if is_time_name(earlier)]

@@ -45,11 +45,11 @@ def _samples(table: dict[str, list[str]], numbers: list[int], fs: float) -> np.n
             raise InputError(parser.fault)
     counted, timed = found["sample"], found["time_s"] * fs
     samples = np.where(np.isnan(counted), timed, counted)
+    disagree = np.abs(counted - timed) > _AGREEMENT_S * fs
     faults = {
         "has no position; give its sample or time_s": np.isnan(samples),
         "lies before the recording; correct it": samples < 0,
-        f"has a sample and a time_s that disagree at {fs:g} Hz; correct or empty one": np.abs(counted - timed)
-        > _AGREEMENT_S * fs,
+        f"has a sample and a time_s that disagree at {fs:g} Hz; correct or empty one": disagree,
     }
     for fault, rows in faults.items():
         if rows.any():

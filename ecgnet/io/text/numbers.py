@@ -85,7 +85,9 @@ class NumberParser:
     def parse(self, text: list[str], lines: Sequence[int]) -> np.ndarray:
         """``lines`` holds each cell's line number, for messages."""
         values = self._values(text) if text else np.empty(0)
-        for at in np.flatnonzero(np.isnan(values)).tolist() if self.fault is None else ():
+        if self.fault:
+            return values
+        for at in np.flatnonzero(np.isnan(values)).tolist():
             if not cells.is_missing(cells.clean(text[at])):
                 self.fault = (
                     f"line {lines[at]} has {text[at][:30]!r} where {self.expected} should be; "

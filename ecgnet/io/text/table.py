@@ -41,22 +41,21 @@ def _row_blocks(head: list[str], rest: Iterator[list[str]], layout: Layout) -> I
         ]
         if kept and starts_with_a_value is None:
             starts_with_a_value = not _is_word(lines[kept[0]], layout.separator)
-        for _ in range(min(_MOST_CLOSING_LINES, len(kept) - 1) if following is None and starts_with_a_value else 0):
-            if _is_word(lines[kept[-1]], layout.separator):
-                kept.pop()
+        if following is None and starts_with_a_value:
+            for _ in range(min(_MOST_CLOSING_LINES, len(kept) - 1)):
+                if _is_word(lines[kept[-1]], layout.separator):
+                    kept.pop()
         if kept:
-            yield lines if len(kept) == len(lines) else [lines[index] for index in kept], np.add(kept, first_number)  # type: ignore[misc]
+            rows = lines if len(kept) == len(lines) else [lines[index] for index in kept]
+            yield rows, np.add(kept, first_number)  # type: ignore[misc]
 
 
 def _columns(layout: Layout, parsers: list[NumberParser], spools: list[Spool]) -> Iterator[Column]:
     for index, ((name, unit), parser, spool) in enumerate(zip(layout.labels, parsers, spools, strict=True)):
         column = layout.convert(index, spool) if layout.convert else Column(name, spool, unit)
         if column:
-            column.is_clock, column.fault, column.is_empty = (
-                isinstance(parser, ClockParser),
-                parser.fault,
-                spool.is_empty,
-            )
+            column.is_clock = isinstance(parser, ClockParser)
+            column.fault, column.is_empty = parser.fault, spool.is_empty
             yield column
 
 
@@ -91,10 +90,8 @@ def open_text(file: IO[bytes], lead: str | None = None) -> Source:
         raise InputError("there is no table of numbers in this file; export the ECG's samples as CSV")
     if streams:
         _name_after_stream(layout, streams, lead)
-    columns = [
-        c
-        for i, c in enumerate(_columns(layout, parsers, spools))
-        if not (streams and streams.word and i == streams.column)
-    ]
+    columns = list(_columns(layout, parsers, spools))
+    if streams and streams.word:
+        del columns[streams.column]
     stamps = (parser.start for parser in parsers if isinstance(parser, ClockParser))
     return source_of_columns(columns, layout.fs, layout.start or next(stamps, None))

@@ -104,7 +104,8 @@ def _by_channel(header: Header) -> dict[str, tuple[Signal, list[_Part | str]]]:
             if not has_layout and len(own_names) == len(names) and _may_be_one(name, names[index], names):
                 name = names[index]
             _, parts = channels.setdefault(name, (part_header.signals[index], []))
-            parts += [part] if part else []
+            if part:
+                parts.append(part)
     return channels
 
 
@@ -141,9 +142,8 @@ def open_wfdb(stem: Path) -> Source:
                     key = (part.file, low - part.first_frame, high - part.first_frame)
                     if key not in decoded:
                         decoded[key] = part.file.counts(*key[1:])
-                    row[(low - first) * per_frame : (high - first) * per_frame] = part.values(
-                        decoded[key], channels[index].unit
-                    )
+                    values = part.values(decoded[key], channels[index].unit)
+                    row[(low - first) * per_frame : (high - first) * per_frame] = values
         return samples.T[start - first * per_frame : stop - first * per_frame]
 
     return Source(channels, read, header.start, first_will_do=True)

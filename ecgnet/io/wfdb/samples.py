@@ -95,9 +95,8 @@ class SignalFile:
 
         per_frame, skipped = self.signals[0].per_frame, self.signals[0].offset
         bounds = {"start": skipped + start * per_frame, "stop": skipped + stop * per_frame}
-        values = (
-            soundfile.read(str(self.path), dtype="int32", always_2d=True, **bounds)[0] >> 32 - _FLAC_BITS[self.format]
-        )
+        widened, _ = soundfile.read(str(self.path), dtype="int32", always_2d=True, **bounds)
+        values = widened >> (32 - _FLAC_BITS[self.format])
         return values.reshape(stop - start, per_frame, len(self.signals)).transpose(0, 2, 1).reshape(stop - start, -1)
 
     def _summed(self) -> np.ndarray:

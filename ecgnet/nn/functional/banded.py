@@ -15,15 +15,11 @@ _ROWS_AT_ONCE = 512  # fewer do not repay the blocks' calls; more leave the cach
 
 def _runs(indices: Sequence[int]) -> list[slice]:
     """Ascending indices as a few slices that cover them."""
-    starts = [
-        index
-        for before, index in zip([-_LEAST_GAP - 1, *indices], indices, strict=False)
-        if index - before > _LEAST_GAP
-    ]
-    ends = [
-        index for index, after in zip(indices, [*indices[1:], None], strict=False) if after is None or after in starts
-    ]
-    return [slice(start, end + 1) for start, end in zip(starts, ends, strict=True)]
+    runs: list[slice] = []
+    for index in indices:
+        is_near = runs and index - runs[-1].stop < _LEAST_GAP
+        runs.append(slice(runs.pop().start if is_near else index, index + 1))
+    return runs
 
 
 class _Block(NamedTuple):

@@ -205,9 +205,8 @@ def bicoherence(x: Tensor, n_bins: int, segment_length: int, *, hop: int | None 
     # The square is symmetric, so only the half with b <= a is computed.
     halves = [(a, b) for a in range(n_bins) for b in range(a + 1)]
     a, b = (_constant(list(bins), x) for bins in zip(*halves, strict=True))
-    mirrored = _constant(
-        [max(i, j) * (max(i, j) + 1) // 2 + min(i, j) for i in range(n_bins) for j in range(n_bins)], x
-    )
+    place = {pair: index for index, pair in enumerate(halves)}
+    mirrored = _constant([place[max(i, j), min(i, j)] for i in range(n_bins) for j in range(n_bins)], x)
 
     def coherence(rows: Tensor) -> Tensor:
         segments = peak_normalised(centred(rows.reshape(-1, x.shape[-1])))[0].unfold(-1, segment_length, hop)

@@ -88,9 +88,8 @@ class _Likeness(nn.Module):
 
         covariances = torch.stack([with_usual, with_previous, with_alternate], -1)
         powers = torch.stack([usual_power, near.shifted(own_power, -1), alternate_power], -1)
-        like_usual, like_previous, like_alternate = (
-            covariances * (own_power[..., None] * powers + 1e-4).rsqrt()
-        ).unbind(-1)
+        correlations = covariances * (own_power[..., None] * powers + 1e-4).rsqrt()
+        like_usual, like_previous, like_alternate = correlations.unbind(-1)
         difference_sum = own_sum - usual_sum
         difference_power = covariance(inputs.difference, inputs.difference, difference_sum, difference_sum).clamp(min=0)
         sizes = 0.5 * (torch.stack([own_power, usual_power, difference_power], -1) / self.lengths[:, None] + 1e-3).log()

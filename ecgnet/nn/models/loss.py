@@ -35,7 +35,7 @@ class BeatTargets(NamedTuple):
 
 def masked_bce(logits: Tensor, targets: Tensor) -> Tensor:
     """Mean binary cross-entropy, in which a NaN target counts as nothing."""
-    known = (targets == targets).float()
+    known = (targets == targets).float()  # one operator fewer than ~isnan
     return F.binary_cross_entropy_with_logits(logits.float(), targets.nan_to_num(), known)
 
 

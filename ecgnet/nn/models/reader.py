@@ -37,10 +37,5 @@ class BeatReader(nn.Module):
         is_dubious = (self.is_ectopic[label] > 0) & (is_cut | (confidence < _LEAST_CONFIDENCE))
         trusted = (no_beat < _NO_BEAT_DOUBTED) & (conditions["obscured"] < _OBSCURED) & ~is_dubious
         trusted = trusted & (trusted.long().sum() >= FEWEST_BEATS)
-        return (
-            probabilities,
-            trusted,
-            no_beat < _NO_BEAT_SURE,
-            torch.stack([fibrillation, conditions["paced"]], -1),
-            rows,
-        )
+        is_beat, rhythm = no_beat < _NO_BEAT_SURE, torch.stack([fibrillation, conditions["paced"]], -1)
+        return probabilities, trusted, is_beat, rhythm, rows

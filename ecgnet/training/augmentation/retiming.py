@@ -38,9 +38,8 @@ def _steady_beats(corpus: Corpus) -> np.ndarray:
     rr, normal = corpus.intervals, mask_of(*"NLRB", Diagnosis.NORMAL)[corpus.labels] & (corpus.rhythm[:, 0] == 0)
     change = np.abs(np.diff(np.log(rr.clip(1e-3)), prepend=0))
     steady = normal & np.roll(normal, 1) & np.roll(normal, -1) & (rr > _FASTEST_SOURCE_S)
-    steady &= (np.maximum(change, np.roll(change, -1)) < _STEADY_CHANGE) & (corpus.origins != Origin.DISTURBED)[
-        corpus.record_of
-    ]
+    steady &= np.maximum(change, np.roll(change, -1)) < _STEADY_CHANGE
+    steady &= corpus.origins[corpus.record_of] != Origin.DISTURBED
     return steady & (np.bincount(corpus.record_of, steady)[corpus.record_of] >= _FEWEST_STEADY_BEATS)
 
 
@@ -123,9 +122,8 @@ class RetimedStrips:
         recorded_after = np.where(recorded_after > 0, recorded_after, 1)
         after = np.r_[score.rr[1:], np.median(score.rr)]
         # The QT interval follows the rate of the last few beats, about as its square root.
-        pace = np.convolve(np.pad(score.rr, (3, 1), "edge"), np.full(5, 0.2), "valid") / corpus.intervals[beats].clip(
-            0.6, 1.2
-        )
+        recent_rr = np.convolve(np.pad(score.rr, (3, 1), "edge"), np.full(5, 0.2), "valid")
+        pace = recent_rr / corpus.intervals[beats].clip(0.6, 1.2)
         per_beat = {
             "onset": np.where(moved, _VENTRICULAR_ONSET_S, _p_onset(corpus.intervals[beats])),
             "end": recorded_after + _p_onset(recorded_after),

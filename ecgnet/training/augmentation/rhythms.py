@@ -97,9 +97,8 @@ class Score:
         """All beats, or those before or after a random one."""
         if self.rng.random() < whole_share:
             return np.ones(self.count, bool)
-        return (np.arange(self.count) < self.rng.integers(self.count // 5, self.count * 4 // 5)) ^ (
-            self.rng.random() < 0.5
-        )
+        is_before = np.arange(self.count) < self.rng.integers(self.count // 5, self.count * 4 // 5)
+        return ~is_before if self.rng.random() < 0.5 else is_before
 
 
 def _previous(mask: np.ndarray) -> np.ndarray:
@@ -265,9 +264,8 @@ def interpolated_beats(score: Score) -> None:
     extra[1:-1:3] = rng.random(len(extra[1:-1:3])) < log_uniform(rng, 0.08, 0.5)
     is_real = rng.random() < 0.3
     share = rng.uniform(0.42, 0.58, score.count) if is_real else rng.uniform(0.25, 0.75, score.count)
-    score.rr = np.where(
-        extra, share * score.rr, np.where(_previous(extra), np.roll((1 - share) * score.rr, 1), score.rr)
-    )
+    remainder = np.roll((1 - share) * score.rr, 1)
+    score.rr = np.where(extra, share * score.rr, np.where(_previous(extra), remainder, score.rr))
     if is_real:
         score.make_ventricular(extra)
         score.rr[_previous(extra)] += rng.uniform(0, 0.08)  # it delays the next beat's conduction

@@ -55,9 +55,8 @@ class MixLeads(Augmentation):
     _LEAST_SIZE = 0.35  # below this the leads cancel, and only noise would be left
 
     def draw(self, strips: Strips, rng: np.random.Generator) -> Settings:
-        angle = rng.uniform(-np.pi / 2, np.pi / 2, (len(strips.labels), LEADS)) * _chance(
-            strips, self.config.mix_leads, rng
-        )
+        angle = rng.uniform(-np.pi / 2, np.pi / 2, (len(strips.labels), LEADS))
+        angle *= _chance(strips, self.config.mix_leads, rng)
         # A disturbed copy's false beats belong to its first lead.
         angle = (angle * ~strips.is_disturbed[:, :1])[:, None, :, None]
         return {"own": np.cos(angle), "other": np.sin(angle)}
@@ -75,9 +74,8 @@ class FusionBeats(Augmentation):
 
     def __init__(self, config: AugmentConfig) -> None:
         super().__init__(config)
-        self.register_buffer(
-            "after_p_wave", ((self.times + 0.11) / 0.03).clamp(0, 1) * ((0.5 - self.times) / 0.12).clamp(0, 1)
-        )
+        fade_in, fade_out = (self.times + 0.11) / 0.03, (0.5 - self.times) / 0.12
+        self.register_buffer("after_p_wave", fade_in.clamp(0, 1) * fade_out.clamp(0, 1))
 
     def draw(self, strips: Strips, rng: np.random.Generator) -> Settings:
         rows = _some_rows(strips, self.config.fusion, rng)
@@ -119,9 +117,8 @@ class Warp(Augmentation):
         on, ventricular = _chance(strips, self.config.warp, rng), _IS_VENTRICULAR[strips.labels]
         slowing = log_uniform(rng, 0.82, 1.22, per_row) ** on
         qrs_speed = (log_uniform(rng, 0.8, 1.25, per_row) * log_uniform(rng, 0.85, 1.2, per_row) ** ventricular) ** on
-        jitter = on * (
-            rng.uniform(-0.012, 0.012, per_row) + rng.uniform(0, 0.008, per_row) * rng.standard_normal(per_beat)
-        )
+        bias, scatter = rng.uniform(-0.012, 0.012, per_row), rng.uniform(0, 0.008, per_row)
+        jitter = on * (bias + scatter * rng.standard_normal(per_beat))
         gain = np.exp(rng.uniform(0, 0.1, per_row) * rng.standard_normal(per_beat))
         gain = (gain * log_uniform(rng, 0.65, 1.4, per_row) ** ventricular) ** on
         gain *= np.where(_chance(strips, self.config.polarity, rng), -1, 1)
@@ -134,9 +131,8 @@ class Warp(Augmentation):
         is_first = np.diff(strips.sections, axis=1, prepend=-1) > 0
         cut_at = np.where(on & (rng.random(per_beat) < self._CUT_SHARE), rng.uniform(0.03, 0.4, per_beat), 1)
         values |= {"earliest": -np.where(is_first, cut_at, 1), "latest": np.where(np.roll(is_first, -1, 1), cut_at, 1)}
-        return {name: value[..., None, None] for name, value in values.items()} | {
-            "shape": p_and_t_gain[:, None, :, None] - 1
-        }
+        settings = {name: value[..., None, None] for name, value in values.items()}
+        return settings | {"shape": p_and_t_gain[:, None, :, None] - 1}
 
     def forward(self, spans: Tensor, settings: Mapping[str, Tensor]) -> Tensor:
         at = self.times * settings["speed"] + self.near_qrs * settings["qrs_speed"] + settings["jitter"]
@@ -162,11 +158,8 @@ class Noise(Augmentation):
     def _levels(self, strips: Strips, rng: np.random.Generator) -> np.ndarray:
         rows, count = strips.labels.shape
         bursts = np.where(rng.random((rows, count, 1)) < self._BURST_SHARE, rng.uniform(1, 3, (rows, 1, LEADS)), 1)
-        level = (
-            log_uniform(rng, 0.004, 0.08, (rows, 1, LEADS))
-            * bursts
-            * (rng.random((rows, 1, LEADS)) < self.config.noise)
-        )
+        level = log_uniform(rng, 0.004, 0.08, (rows, 1, LEADS)) * bursts
+        level *= rng.random((rows, 1, LEADS)) < self.config.noise
         for row in np.flatnonzero(_chance(strips, self.config.lead_fault, rng)):
             during = episodes(rng, count, float(log_uniform(rng, 1, 100)), float(log_uniform(rng, 3, 30)))
             leads = slice(None) if rng.random() < self._SHARED_FAULT_SHARE else int(rng.random() < 0.65)

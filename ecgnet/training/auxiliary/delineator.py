@@ -22,6 +22,7 @@ from ecgnet.training.onnx_graphs import to_onnx, write_checked
 
 _MARGIN = 48
 _BEATS_PER_KIND = 60
+_LEAD_II_WEIGHT, _UNDELINEATED_WEIGHT = 3.0, 0.7
 
 
 class _Beats(NamedTuple):
@@ -50,7 +51,7 @@ def _delineated_beats(stem: Path, lead: str) -> _Beats:
     # The annotations begin with a QRS and end with one.
     presence[:1, 0] = presence[-1:, 1] = np.nan
     offsets = (landmarks[reference] - peaks[chosen, None]) * bands.DELINEATOR_RATE / fs
-    weight = np.full(len(chosen), 3.0 if lead == "ii" else 1.0)
+    weight = np.full(len(chosen), _LEAD_II_WEIGHT if lead == "ii" else 1.0)
     return _Beats(*_cut(signal, peaks, fs, chosen), offsets, presence[reference], weight)
 
 
@@ -71,9 +72,8 @@ def _labelled_beats(stem: Path, rng: np.random.Generator) -> _Beats:
     chosen, has_p = np.array(picks, dtype=int).reshape(-1, 2).T
     presence = np.stack([has_p, np.full(len(chosen), np.nan)], 1)
     unknown = np.full((len(chosen), len(bands.LANDMARKS)), np.nan)
-    return _Beats(
-        *_cut(recording.signal, beats.sample, recording.fs, chosen), unknown, presence, np.full(len(chosen), 0.7)
-    )
+    windows, timing = _cut(recording.signal, beats.sample, recording.fs, chosen)
+    return _Beats(windows, timing, unknown, presence, np.full(len(chosen), _UNDELINEATED_WEIGHT))
 
 
 def _load(stems: list[Path], rng: np.random.Generator) -> Iterator[_Beats]:
@@ -94,12 +94,9 @@ def _augmented(beats: _Beats, noises: list[np.ndarray], rng: np.random.Generator
     noise = noises[rng.integers(len(noises))]
     noise = noise[rng.integers(len(noise) - bands.WINDOW, size=(count, 2, 1)) + np.arange(bands.WINDOW)]
     loudness = np.exp(rng.uniform(np.log(0.002), np.log(0.08), (count, 1, 1))) * (rng.random((count, 1, 1)) < 0.6)
-    windows += (
-        (noise + rng.uniform(0, 0.3) * rng.standard_normal(noise.shape))
-        * loudness
-        * [[1], [0.35]]
-        * np.ptp(windows[:, :1], axis=-1, keepdims=True)
-    )
+    noise = noise + rng.uniform(0, 0.3) * rng.standard_normal(noise.shape)
+    left_by_averaging = [[1], [0.35]]  # in the beat itself, and in the mean of it and its neighbours
+    windows += noise * loudness * left_by_averaging * np.ptp(windows[:, :1], axis=-1, keepdims=True)
     inputs = bands.wave_bands(windows, beats.timing * np.c_[stretch, stretch, np.ones(count)])
     # The sign is set by the QRS, and says little about the other waves.
     inputs[: count // 4, : bands.N_CHANNELS - 3] *= -1

@@ -20,6 +20,9 @@ _NOT_AN_ECG_SHARE, _FIBRILLATION_SHARE, _TACHYCARDIA_SHARE, _PAUSE_SHARE, _RESHA
 _DROPOUT_SHARE, _INFARCT_SHARE = 0.1, 0.07
 # Noise in the ECG's band, as RMS over the QRS's peak-to-peak size: readable below one, unreadable above the other.
 _LIGHT_NOISE, _HEAVY_NOISE = 0.14, 0.25
+# In samples from a beat's peak.
+_P_ONSET, _QRS_ONSET, _QRS_OFFSET, _T_OFFSET, _ROOM_FOR_T_WAVE = -50, -15, 16, 88, 105
+_BEFORE_QRS, _AFTER_QRS = 22, 80  # of the ventricular beat that a tachycardia repeats
 
 
 class Example(NamedTuple):
@@ -80,14 +83,15 @@ class DetectorExamples:
             angle = rng.uniform(-1.5, 1.5)
             mixed = np.cos(angle) * first + np.sin(angle) * second
             first = mixed if np.diff(mixed).std() > 0.4 * np.diff(first).std() else first
-        peaks = None if record.peaks is None else (record.peaks - start) / speed
+        peaks = None
+        if record.peaks is not None:
+            moved = (record.peaks - start) / speed
+            peaks = moved[(moved >= 0) & (moved < LENGTH)]
         labels = [
             np.where(at < total, values.take(at.astype(int), mode="clip"), np.nan)
             for values in (record.fibrillation, record.noisy)
         ]
-        return _Excerpt(
-            np.stack([first, second]), None if peaks is None else peaks[(peaks >= 0) & (peaks < LENGTH)], *labels
-        )
+        return _Excerpt(np.stack([first, second]), peaks, *labels)
 
     def _stretch(self, whole_share: float) -> np.ndarray:
         """All of the example, or some seconds of it."""
@@ -99,19 +103,18 @@ class DetectorExamples:
         assert excerpt.peaks is not None
         weight = uniform_filter1d(1.0 * during, 9)
         excerpt.leads = (1 - weight) * excerpt.leads + weight * (leads + uniform_filter1d(excerpt.leads, 2 * RATE))
-        excerpt.peaks = np.sort(
-            np.r_[excerpt.peaks[~during[excerpt.peaks.astype(int)]], peaks[during[peaks.astype(int)]]]
-        )
+        kept, added = excerpt.peaks[~during[excerpt.peaks.astype(int)]], peaks[during[peaks.astype(int)]]
+        excerpt.peaks = np.sort(np.r_[kept, added])
 
     def _add_tachycardia(self, excerpt: _Excerpt, sizes: np.ndarray) -> None:
         rng = self.rng
         record = self.with_ventricular[rng.integers(len(self.with_ventricular))]
-        at = rng.choice(record.ventricular) + np.arange(-22, 80) * log_uniform(rng, 0.65, 1.15)
-        beat = record.leads[
-            self._pick_leads(record)[:, None], at.round().astype(int).clip(0, record.leads.shape[1] - 1)
-        ]
+        at = rng.choice(record.ventricular) + np.arange(-_BEFORE_QRS, _AFTER_QRS) * log_uniform(rng, 0.65, 1.15)
+        samples = at.round().astype(int).clip(0, record.leads.shape[1] - 1)
+        beat = record.leads[self._pick_leads(record)[:, None], samples]
         # The most smoothed ones are nearly sine waves, which only their steadiness tells from fibrillation.
-        leads, peaks = imitations.tachycardia(rng, gaussian_filter1d(beat, log_uniform(rng, 0.5, 6)), 22, LENGTH)
+        beat = gaussian_filter1d(beat, log_uniform(rng, 0.5, 6))
+        leads, peaks = imitations.tachycardia(rng, beat, _BEFORE_QRS, LENGTH)
         leads *= sizes * log_uniform(rng, 0.6, 2) / (np.ptp(leads, axis=1, keepdims=True) + 1e-6)
         self._splice(excerpt, leads, peaks, self._stretch(0.5))
 
@@ -125,10 +128,11 @@ class DetectorExamples:
         """Take out the ``blocked`` beats, and scale the T waves of the others."""
         assert excerpt.peaks is not None
         peaks, kept = excerpt.peaks.astype(int), np.ones(len(excerpt.peaks), bool)
-        for index in np.flatnonzero(np.diff(peaks, append=LENGTH + RATE) > 105):
+        for index in np.flatnonzero(np.diff(peaks, append=LENGTH + RATE) > _ROOM_FOR_T_WAVE):
             kept[index] = not blocked[index]
-            first = 16 if kept[index] else -15 if keep_p_waves else -50
-            waves = excerpt.leads[:, max(0, peaks[index] + first) : peaks[index] + 88]
+            onset = _QRS_ONSET if keep_p_waves else _P_ONSET
+            first = _QRS_OFFSET if kept[index] else onset
+            waves = excerpt.leads[:, max(0, peaks[index] + first) : peaks[index] + _T_OFFSET]
             if waves.shape[1] > 1:
                 line = np.linspace(waves[:, 0], waves[:, -1], waves.shape[1], axis=1)
                 waves[:] = line + (waves - line) * (t_gain if kept[index] else 0)
@@ -149,9 +153,8 @@ class DetectorExamples:
             blocked = rng.random(len(excerpt.peaks)) < blocks * rng.uniform(0.1, 0.5)
             self._reshape_beats(excerpt, blocked, True, 1 if blocks else rng.uniform(1.5, 3.5))
         elif rng.random() < _INFARCT_SHARE:
-            excerpt.leads += (
-                sizes * rng.uniform(-1.3, 1.3, (LEADS, 1)) * imitations.st_shifts(rng, excerpt.peaks, LENGTH)
-            )
+            heights = sizes * rng.uniform(-1.3, 1.3, (LEADS, 1))
+            excerpt.leads += heights * imitations.st_shifts(rng, excerpt.peaks, LENGTH)
 
     def _noise(self) -> np.ndarray:
         rng = self.rng
@@ -171,10 +174,8 @@ class DetectorExamples:
         rng = self.rng
         if rng.random() < 0.25:
             return self._noise() * (rng.random() < 0.8)
-        generate = list(imitations.NOT_AN_ECG)[
-            rng.choice(len(imitations.NOT_AN_ECG), p=list(imitations.NOT_AN_ECG.values()))
-        ]
-        wave = generate(rng, LENGTH)
+        generators, shares = zip(*imitations.NOT_AN_ECG.items(), strict=True)
+        wave = generators[rng.choice(len(shares), p=shares)](rng, LENGTH)
         artefact = (rng.random() < 0.3) * log_uniform(rng, 0.1, 1) * self._noise() * self._stretch(0)
         return wave / wave.std() + log_uniform(rng, 0.001, 0.1) * self._noise() + artefact
 
@@ -210,9 +211,8 @@ class DetectorExamples:
             leads[1] = np.interp(_SAMPLES, _SAMPLES[~is_lost], leads[1, ~is_lost])
             loudness[1, _per_frame(is_lost)] = np.inf
 
-        noisy = np.where(
-            loudness > _HEAVY_NOISE, 1, np.where(loudness < _LIGHT_NOISE, _per_frame(excerpt.noisy), np.nan)
-        )
+        noisy = np.where(loudness < _LIGHT_NOISE, _per_frame(excerpt.noisy), np.nan)
+        noisy = np.where(loudness > _HEAVY_NOISE, 1, noisy)
         fibrillation, least_noise = _per_frame(excerpt.fibrillation), np.stack([loudness.min(0), loudness[0]])
         fibrillation = np.where((fibrillation == 1) & (least_noise > _HEAVY_NOISE), np.nan, fibrillation)
         if excerpt.peaks is None:

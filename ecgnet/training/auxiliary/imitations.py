@@ -34,9 +34,8 @@ def pulse_wave(rng: np.random.Generator, length: int) -> np.ndarray:
     rise, run_off = rng.uniform(0.06, 0.2), rng.uniform(0.1, 0.6)
     sharpness = rng.uniform(1.5, 6)
     shape = (time / rise * np.exp(1 - time / rise)) ** sharpness
-    shape += rng.uniform(0, 0.6) * np.exp(
-        -0.5 * ((time - rise - rng.uniform(0.15, 0.35)) / rng.uniform(0.035, 0.1)) ** 2
-    )
+    reflection, delay, spread = rng.uniform(0, 0.6), rng.uniform(0.15, 0.35), rng.uniform(0.035, 0.1)
+    shape += reflection * np.exp(-0.5 * ((time - rise - delay) / spread) ** 2)
     shape += rng.uniform(0, 1.2) * (1 - np.exp(-((time / rise) ** 2))) * np.exp(-time / run_off)
     beats = np.zeros(length + 2 * RATE)
     inside = onsets[(onsets > -2) & (onsets < length / RATE)]

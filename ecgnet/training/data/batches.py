@@ -85,9 +85,9 @@ class TrainingPlans(Dataset[Plan]):
         retimed = [self.retimed.draw(rng) for _ in range(self.n_retimed)]
         recorded = [self.recorded.draw(rng) for _ in range(self.config.batch_size - self.n_retimed)]
         strips = Strips.joined([*(strip for strip, _ in retimed), *recorded])
-        arrays = {
-            f"retime.{key}": np.stack([each[key] for _, each in retimed]) for key in (retimed[0][1] if retimed else ())
-        }
+        arrays = {}
+        if settings := [each for _, each in retimed]:
+            arrays |= {f"retime.{key}": np.stack([each[key] for each in settings]) for key in settings[0]}
         for name, augmentation in self.augmentations.items():
             arrays |= {f"{name}.{key}": value for key, value in augmentation.draw(strips, rng).items()}
         noise_level = arrays.pop("noise.level", np.zeros((*strips.positions.shape, 1)))[..., 0]
@@ -133,9 +133,9 @@ class BatchMaker(nn.Module):
         def settings(step: str) -> dict[str, Tensor]:
             return {name.removeprefix(f"{step}."): x for name, x in arrays.items() if name.startswith(f"{step}.")}
 
-        spans: Any = (
-            plan.spans if self.signal is None else self.signal.unfold(0, SPAN, 1)[arrays["positions"] - SPAN_PEAK]
-        )
+        spans: Any = plan.spans
+        if self.signal is not None:
+            spans = self.signal.unfold(0, SPAN, 1)[arrays["positions"] - SPAN_PEAK]
         with torch.autocast(spans.device.type, enabled=False):
             if self.n_retimed:
                 steady, others = spans.tensor_split([self.n_retimed])

@@ -55,9 +55,8 @@ class BeatDataset(Dataset[tuple[Tensor, int]]):
         paths = resolve(records)
         if not paths:
             raise InputError("no records are named; give entries such as 'mitdb: ds1'")
-        self._corpus = corpus = load_corpus(
-            Sources(paths, annotator, ReadOptions(lead=lead, fs=fs), classes=self.classes)
-        )
+        sources = Sources(paths, annotator, ReadOptions(lead=lead, fs=fs), classes=self.classes)
+        self._corpus = corpus = load_corpus(sources)
         targets = class_by_label(self.classes)[corpus.labels]
         self._beats = np.flatnonzero(targets >= 0)
         self.targets, self.intervals = targets[self._beats], corpus.intervals[self._beats]

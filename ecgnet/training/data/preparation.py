@@ -122,7 +122,8 @@ def prepare_diagnosed(record: Path, options: ReadOptions) -> PreparedRecord:
         samples = detect(recording.select(range(min(2, len(recording.leads)))))
         if diagnoses:
             both_kinds = {Diagnosis.VENTRICULAR_ECTOPY, Diagnosis.SUPRAVENTRICULAR_ECTOPY} <= diagnoses
-            diagnoses |= {Diagnosis.OTHER} if both_kinds else set()
+            if both_kinds:
+                diagnoses |= {Diagnosis.OTHER}
             names = np.full(len(samples), next(name for name in _PRECEDENCE if name in diagnoses), object)
         elif label_file(record, "atr").is_file():
             names = _rhythm_names(load_record(record, options).annotations, samples)
