@@ -45,9 +45,17 @@ def test_cumulants_2_and_3(length, max_lag):
     close(EF.cumulant3(torch.from_numpy(x), max_lag), [[moment(x, i, j) for j in lags] for i in lags])
 
 
+@pytest.mark.parametrize(("length", "max_lag"), [(16, 16), (32, 49), (700, 4)])
+def test_cumulant_2_at_long_lags_and_lengths(length, max_lag):
+    x = signal(length)
+    covariance = np.correlate(x - x.mean(), x - x.mean(), "full") / length
+    close(EF.cumulant2(torch.from_numpy(x), max_lag), np.pad(covariance, max_lag)[length - 1 :][: 2 * max_lag + 1])
+
+
+@pytest.mark.parametrize("length", [25, 700])
 @pytest.mark.parametrize(("j", "k"), [(0, 0), (2, -3), (1, 1)])
-def test_cumulant_4(j, k):
-    x = signal(25)
+def test_cumulant_4(j, k, length):
+    x = signal(length)
     expected = [
         moment(x, i, j, k) - sum(moment(x, a) * moment(x, b) for a, b in ((i, j - k), (j, i - k), (k, i - j)))
         for i in range(-3, 4)
