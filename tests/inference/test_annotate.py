@@ -6,8 +6,10 @@ import pytest
 
 import ecgnet
 from ecgnet.datasets.records import load_record
+from ecgnet.dsp import quality
 from ecgnet.evaluation.scoring import Protocol, evaluate
 from ecgnet.inference import classifier, detection, excerpts
+from ecgnet.io.recording import StoredRecording
 from tests.synthetic import from_rhythms, labels_of, synthetic_ecg
 
 
@@ -115,6 +117,21 @@ def test_chunks_change_nothing(monkeypatch, model):
     np.testing.assert_allclose(np.log(chunked.probabilities), np.log(whole.probabilities), atol=1e-3)
     np.testing.assert_allclose(chunked.rr, whole.rr)
     assert chunked.unreadable == whole.unreadable
+
+
+def test_an_excerpt_is_read_in_bounded_pieces_and_from_its_own_start(monkeypatch):
+    reads = []
+
+    def read(start, stop, leads):
+        reads.append((start, stop))
+        return np.full((stop - start, len(leads)), np.nan)
+
+    monkeypatch.setattr(excerpts, "PIECE_VALUES", 20_000)
+    excerpt = excerpts.read_excerpt(StoredRecording(read, 10**6, 360, ["I", "II"], "mV"), 90_000, 108_000)
+    margin = 360 * quality.REACH_S
+    assert (reads[0][0], reads[-1][1]) == (180_000 - margin, 216_000 + margin)
+    assert max(stop - start for start, stop in reads) == 10_000 + 2 * margin
+    assert excerpt.dead == [(500, 600, "gap")]
 
 
 @pytest.mark.parametrize("model", ["default", "ds1"])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ecgnet
-from ecgnet.inference import excerpts
+from ecgnet.inference import detection, excerpts
 from tests.synthetic import from_rhythms, irregular, pulse_wave, steady, synthetic_ecg
 
 SINUS = ("N", steady(0.85, 60))
@@ -65,6 +65,25 @@ def test_a_pause_of_any_length_is_found(seconds, with_p_waves):
     waves = [("p", [1.0] * (seconds - 1)), ("N", [1.0])] if with_p_waves else [("N", [seconds])]
     (event,) = annotated(SINUS, *waves, SINUS).events()
     assert (event.kind, event.stop_s - event.start_s) == ("pause", pytest.approx(seconds, abs=0.05))
+
+
+@pytest.mark.parametrize("gain", [1e-3, 1e3])
+def test_lone_p_waves_are_no_beats_in_any_unit(gain):
+    ecg = from_rhythms(SINUS, ("p", [1.0] * 89), SINUS)
+    np.testing.assert_allclose(ecgnet.detect(gain * ecg.signal, ecg.fs), ecg.peaks, atol=3)
+
+
+@pytest.mark.parametrize(
+    ("states", "fibrillation"),
+    [
+        ("..............nnn.FFFnnFFF..nn....nn", "..............FFFFFFFFFFFFFFFF......"),
+        ("FFFnnnnnnnnnnnn", "FFF............"),
+    ],
+)
+def test_brief_noise_beside_fibrillation_is_part_of_it(states, fibrillation):
+    frames = np.array(list(states))
+    joined = detection._with_ragged_ends(frames == "F", frames == "n")
+    assert "".join(np.where(joined, "F", ".")) == fibrillation
 
 
 def test_beats_that_shrink_with_the_leads_gain_are_no_pause():

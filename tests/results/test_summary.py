@@ -67,6 +67,26 @@ def test_a_sinus_beat_after_a_pause_parts_two_tachycardias():
     assert kinds_and_beats(beats, "ventricular_tachycardia") == [(3, 150)] * 2
 
 
+@pytest.mark.parametrize(
+    ("between", "sizes"), [("nnn", [9]), ("n" * 23, [29]), ("n" * 26, [3, 3]), ("nNn", [3, 3]), ("nVn", [9])]
+)
+def test_a_tachycardia_goes_on_through_ten_seconds_of_doubt(between, sizes):
+    labels = f"{'N' * 30}VVV{between}VVV"
+    beats = beats_from(labels, [np.nan, *[1] * 29, *[0.4] * (len(labels) - 30)])
+    assert [count for count, _ in kinds_and_beats(beats, "ventricular_tachycardia")] == sizes
+
+
+@pytest.mark.parametrize(("interval", "sizes"), [(np.nan, [6]), (3, [3, 3])])
+def test_a_gap_does_not_part_a_tachycardia_and_a_known_wait_does(interval, sizes):
+    beats = beats_from("NVVVVVV", [np.nan, 0.4, 0.4, 0.4, interval, 0.4, 0.4])
+    assert [count for count, _ in kinds_and_beats(beats, "ventricular_tachycardia")] == sizes
+
+
+def test_a_stray_is_mended_only_if_the_run_is_fast_on_both_sides():
+    beats = beats_from("NVVNVVV", [np.nan, 0.7, 0.7, 0.4, 0.4, 0.4, 0.4])
+    assert kinds_and_beats(beats, "ventricular_tachycardia") == [(3, 150)]
+
+
 def test_a_standstill_until_the_end_is_a_pause_unless_the_positions_were_given():
     assert [(e.kind, e.start_s, e.stop_s) for e in beats_from("N" * 50, were_detected=True).events()] == [
         ("pause", 50, 60)
@@ -74,9 +94,9 @@ def test_a_standstill_until_the_end_is_a_pause_unless_the_positions_were_given()
     assert beats_from("N" * 50).events() == []
 
 
-def with_fibrillation(probability, duration_s):
+def with_fibrillation(probability, duration_s, labels=None):
     rhythm = {"atrial_fibrillation": np.array(probability), "paced": np.zeros(len(probability))}
-    return beats_from("N" * len(probability), rhythm=rhythm, duration_s=duration_s)
+    return beats_from(labels or "N" * len(probability), rhythm=rhythm, duration_s=duration_s)
 
 
 def test_episodes_of_atrial_fibrillation_and_their_burden():
@@ -91,9 +111,28 @@ def test_episodes_of_atrial_fibrillation_and_their_burden():
     assert beats.summary()["hrv"]["intervals"] == 199 - 42
 
 
-def test_a_whole_clip_may_be_the_episode():
-    assert [(e.start_s, e.stop_s) for e in with_fibrillation([0.6] * 9, 10).events()] == [(0, 10)]
-    assert with_fibrillation([0.4] * 9, 10).events() == []
+@pytest.mark.parametrize(
+    ("probability", "episodes"),
+    [
+        ([0.6] * 9, [(0, 10)]),
+        ([0.4] * 9, []),
+        ([0.95] * 59, [(0, 60)]),
+        ([0.4, 0.8] * 10, [(0, 21)]),  # doubtful throughout
+        ([0.1] * 8 + [1.0] * 22, [(9, 30)]),  # with a clear onset
+        ([0.0] * 70 + [1.0] * 10, [(71, 80)]),
+        ([0.0] * 70 + [1.0] * 9, []),
+    ],
+)
+def test_a_whole_clip_may_be_the_episode(probability, episodes):
+    events = with_fibrillation(probability, len(probability) + 1).events()
+    assert [(event.start_s, event.stop_s) for event in events] == episodes
+
+
+@pytest.mark.parametrize(("doubtful", "episodes"), [(50, [(1, 90)]), (70, [(1, 20), (91, 110)])])
+def test_an_episode_goes_on_through_a_minute_without_a_reliable_beat(doubtful, episodes):
+    labels = "N" * 20 + "n" * doubtful + "N" * 20
+    events = with_fibrillation([0.95] * len(labels), 200, labels).events()
+    assert [(event.start_s, event.stop_s) for event in events] == episodes
 
 
 def test_variability_on_paper_and_without_the_ectopic_beat():
