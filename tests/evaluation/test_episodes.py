@@ -8,6 +8,10 @@ import wfdb
 
 from ecgnet.dsp.quality import Stretch
 from ecgnet.evaluation.episodes import episode_tally, run_tallies, tally_figures
+from ecgnet.evaluation.recordings import recording_tally
+from ecgnet.evaluation.rhythms import rhythm_tallies
+from ecgnet.io.annotations import Annotations
+from tests.results.paper import beats_from
 from tests.synthetic import from_rhythms, irregular, steady, synthetic_ecg, write_record
 
 
@@ -36,6 +40,56 @@ def test_episodes_count_by_overlap_and_by_duration():
 def test_runs(reference, found, couplets, short_runs, long_runs):
     sides = [(np.arange(8.0), np.array(list(labels)) == "V") for labels in (reference, found)]
     assert [tally.tolist() for tally in run_tallies(*sides).values()] == [couplets, short_runs, long_runs]
+
+
+def annotations_of(entries):
+    """``{second: symbol}``, where a symbol in round brackets is a rhythm."""
+    words = np.array(list(entries.values()))
+    symbols = np.where(np.char.startswith(words, "("), "+", words)
+    return Annotations(100 * np.array(list(entries)), symbols, words, np.zeros(len(words)))
+
+
+def test_runs_count_reliable_beats_outside_fibrillation():
+    reference = annotations_of(dict(enumerate("NVVNVFNN[VVVV]N", 1)))
+    beats = beats_from("NVVNVvNNNNVVVNN", unreadable=[Stretch(10, 15, "fibrillation")])
+    tallies = {kind: tally.tolist() for kind, tally in rhythm_tallies(reference, beats, 0).items()}
+    assert tallies["ventricular_couplet"] == [1, 2, 1, 1]
+    assert tallies["ventricular_short_run"] == [0, 0, 0, 0]
+    assert tallies["ventricular_fibrillation"] == [1, 1, 1, 1, 4, 5, 4, 5]
+    assert "atrial_fibrillation" not in tallies
+
+
+def test_a_model_without_rhythm_is_not_scored_on_atrial_fibrillation():
+    tallies = rhythm_tallies(annotations_of({0: "(AFIB", 30: "(VT"}), beats_from("NNN"), 0)
+    assert list(tallies) == ["ventricular_fibrillation", "ventricular_tachycardia_or_fibrillation"]
+
+
+@pytest.mark.parametrize(
+    ("labels", "found"),
+    [
+        ("NNsv", set()),
+        ("NNSN", {"with_ectopic", "with_s", "with_s_or_v"}),
+        ("NNVN", {"with_ectopic", "with_v", "with_s_or_v"}),
+        ("QQqN", {"with_ectopic"}),
+        ("QQQN", {"with_ectopic", "mostly_q"}),
+    ],
+)
+def test_a_recordings_findings_are_its_reliable_beats(labels, found):
+    tally = recording_tally(beats_from(labels, unreadable=[Stretch(30, 45, "noise")]))
+    assert {name for name, part_and_whole in tally.items() if part_and_whole == (1, 1)} == found
+    assert tally["unreadable_time"] == (15, 60)
+    assert tally["reliable_beats"] == (sum(map(str.isupper, labels)), 4)
+
+
+def test_the_protocol_decides_what_is_scored(run, tmp_path):
+    ecg = synthetic_ecg(60, 180)
+    ecg.signal[ecg.peaks[30] - 200 : ecg.peaks[30] + 200] = 0
+    write_record(tmp_path, "a", ecg._replace(peaks=np.r_[ecg.peaks[:-1], len(ecg.signal)]))
+    given, detected = (
+        json.loads(run("evaluate", tmp_path, "--peaks", how, "--json").out) for how in ("reference", "detect")
+    )
+    assert (given["peaks"], detected["peaks"]) == ("reference", "learned")
+    assert detected["literature"]["detection"]["se"] < given["literature"]["detection"]["se"] == 100
 
 
 def test_the_two_sets_of_rules_differ_by_the_first_five_minutes(run, tmp_path):

@@ -33,6 +33,7 @@ def cells(counts):
         ([1000, 1200], [1140], [(1, 0)]),
         ([1000, 1100], [900, 1090], [(0, 0), (1, 1)]),  # the nearer one has a better partner
         ([1000], [950, 1050], [(0, 0)]),  # of two as near, the earlier
+        ([1000, 1100], [1010], [(0, 0)]),  # no beat pairs twice
         ([1000], [], []),
     ],
 )
