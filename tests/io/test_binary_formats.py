@@ -1,4 +1,5 @@
 import warnings
+from datetime import datetime
 
 import edfio
 import h5py
@@ -218,6 +219,19 @@ def test_a_segment_of_another_rate_or_length_is_refused(two_segments, first_line
     edit(two_segments.with_name("two.hea"), b"two 1 256 1536", first_line)
     with pytest.raises(InputError, match="segment two does not match"):
         ecgnet.read(two_segments)
+
+
+def test_an_edf_has_a_start_unless_its_date_is_withheld(tmp_path):
+    path = write_edf(tmp_path / "a.edf")
+    assert ecgnet.read(path).start is None
+    edit(path, b"Startdate X X X X          ", b"Startdate 01-JAN-1985 X X X")
+    assert ecgnet.read(path).start == datetime(1985, 1, 1)
+
+
+def test_a_signal_file_without_its_header_says_so(tmp_path):
+    write_record(tmp_path, "a", ECG).with_suffix(".hea").unlink()
+    with pytest.raises(InputError, match=r"a\.hea is missing"):
+        ecgnet.read(tmp_path / "a.dat")
 
 
 def test_an_edf_that_lacks_a_few_bytes_is_refused(tmp_path):

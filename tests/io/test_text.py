@@ -58,6 +58,9 @@ LAYOUTS = {
     "placeholder units": PLAIN.replace("mV\n", "mV\ns,-\n"),
     "watch with quoted halves": WATCH + rows(lambda t, v: f'"{1000 * v + 1e-9:.3f}",'.replace(".", '","')),
     "unicode minus": PLAIN.replace("-", "−"),
+    "milliseconds with no unit": "time,ecg\n" + rows(lambda t, v: f"{1000 * t:.0f},{v}"),
+    "nanoseconds with no unit": "time,ecg\n" + rows(lambda t, v: f"{1e9 * t:.0f},{v}"),
+    "an empty lead": "time,II,V1\n" + rows(lambda t, v: f"{t:.3f},,{v}"),
     "units row": "'Elapsed time','MLII'\n'hh:mm:ss.mmm','mV'\n" + rows(lambda t, v: f"'0:{t:06.3f}',{v}"),
     "past midnight": "clock,ECG\n" + rows(lambda t, v: f"{clock(86_398 + t)},{v}"),
     "iso stamps": "when,ECG\n" + rows(lambda t, v: f"2024-05-01T{clock(36_000 + t)}+02:00,{v}"),
@@ -163,6 +166,17 @@ def test_a_clock_that_wanders_by_a_few_milliseconds_leaves_the_samples_as_they_a
     stamps = time + 0.002 * np.sin(np.pi * time / time[-1])
     recording = read("time,ecg\n" + rows(lambda t, v: f"{t:.7f},{v}", stamps, signal))
     np.testing.assert_array_equal(recording.signal, signal)
+
+
+def test_stamps_that_scatter_with_their_packets_leave_the_samples_as_they_are(read):
+    time, signal = np.arange(8000) / 250, np.tile(SIGNAL, 8)
+    sent = time[::10] + 0.014 * np.sin(np.pi * time[::10] / time[-1])
+    stamps = (sent + np.random.default_rng(0).uniform(0, 0.015, len(sent))).repeat(10)
+    np.testing.assert_array_equal(read("time,ecg\n" + rows(lambda t, v: f"{t:.4f},{v}", stamps, signal)).signal, signal)
+
+
+def test_a_tagged_streams_lead_is_named_after_its_tag(read):
+    assert read(LAYOUTS["a heart rate among the rows"]).lead == "ECG"
 
 
 def test_a_rate_that_the_stamps_give_exactly_is_not_rounded(read):
