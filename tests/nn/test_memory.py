@@ -47,3 +47,9 @@ def test_an_atrial_run_ends_when_the_former_rate_returns():
 def test_labels_that_change_while_the_beats_do_not_begin_no_run(label):
     said = "N" * 30 + label * 20 + "N" * 200
     assert remembered((said, 0.5, NARROW)) == said
+
+
+@pytest.mark.parametrize("interval", [0.7, 1.0])
+def test_a_block_that_sets_in_at_an_ordinary_rate_is_no_endless_ventricular_rhythm(interval):
+    labels = remembered(("N" * 30, 1.0, NARROW), ("V" * 12 + "N" * 200, interval, WIDE))
+    assert labels.endswith("N" * 200)

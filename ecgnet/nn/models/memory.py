@@ -1,4 +1,4 @@
-"""Carrying a sustained ectopic rhythm past the network's context.
+"""Carrying a sustained tachycardia past the network's context.
 
 The network judges a beat against the patient's usual beat and rate within some dozens of beats. In a run of
 many minutes the run itself becomes what is usual. So the class that the network gave at the run's onset,
@@ -18,7 +18,8 @@ _TRAITS = 1 + _SHAPE.stop - _SHAPE.start  # the logarithm of the interval, then 
 _ONSET_BEATS = 9
 _SURE_AFTER, _NORMAL_BEFORE = 0.75, 0.3  # mean probabilities; a run often grows out of bigeminy
 _STEADY_CHANGE, _SAME_SHAPE = 0.12, 0.9
-_SLOWEST_S = {"S": 0.6, "V": 1.5}  # a slower atrial rhythm can go on for hours, and counts as the usual one
+# What goes on for minutes at a slower rate is the usual rhythm: if wide, a bundle branch block that has set in.
+_SLOWEST_S = {"S": 0.6, "V": 0.65}
 _RATE_TOLERANCE, _LEAST_LIKENESS = 0.22, 0.7
 _ENDING_SHARE = 0.7  # of the nearby beats that must differ for the run to be over
 _CARRIED_WEIGHT = 0.9

@@ -85,7 +85,7 @@ class TrainingPlans(Dataset[Plan]):
         retimed = [self.retimed.draw(rng) for _ in range(self.n_retimed)]
         recorded = [self.recorded.draw(rng) for _ in range(self.config.batch_size - self.n_retimed)]
         strips = Strips.joined([*(strip for strip, _ in retimed), *recorded])
-        arrays = {}
+        arrays: dict[str, np.ndarray] = {}
         if settings := [each for _, each in retimed]:
             arrays |= {f"retime.{key}": np.stack([each[key] for each in settings]) for key in settings[0]}
         for name, augmentation in self.augmentations.items():
