@@ -34,7 +34,7 @@ def from_onnx(model):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_a_packaged_model_is_its_checkpoint(name):
-    np.testing.assert_allclose(from_onnx(name), from_onnx(BeatClassifier.from_pretrained(name)), atol=1e-4)
+    np.testing.assert_allclose(from_onnx(name), from_torch(name), atol=1e-4)
     np.testing.assert_allclose(from_onnx(PACKAGED / f"{name}.onnx"), from_torch(name), atol=1e-4)
 
 
@@ -71,8 +71,6 @@ def test_the_stored_scores_are_those_of_the_packaged_model(name, run, database):
 def test_files_of_each_format_give_what_they_gave(version):
     expected = np.loadtxt(FIXTURES / f"format{version}.txt")
     np.testing.assert_allclose(from_torch(FIXTURES / f"format{version}.ckpt"), expected, atol=1e-4)
-    if version > 1:  # its labels take the rhythm into account
-        expected = np.loadtxt(FIXTURES / f"format{version}-end-to-end.txt")
     for suffix in ("onnx", "ckpt"):
         np.testing.assert_allclose(from_onnx(FIXTURES / f"format{version}.{suffix}"), expected, atol=1e-4)
 

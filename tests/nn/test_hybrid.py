@@ -3,9 +3,8 @@ import torch
 
 from ecgnet.nn import HybridConfig, HybridNet
 from ecgnet.nn.models.frontend import cut_spans
-from ecgnet.nn.models.hybrid import _in_view_of_habits
+from ecgnet.nn.models.hybrid import _in_view_of_fibrillation, _in_view_of_habits
 from ecgnet.nn.models.neighbours import PackedSections, WholeRecording
-from ecgnet.nn.models.reader import _in_view_of_fibrillation
 from tests.synthetic import synthetic_ecg
 
 BRANCHES = ["cnn", "dwt", "cumulant", "bispectrum", "teager", "rhythm"]
@@ -74,10 +73,10 @@ def test_sections_of_one_sequence_do_not_see_each_other(net):
     torch.testing.assert_close(packed.embedding[0, :20], net.read(signal, peaks[:20]).embedding[0], atol=1e-4, rtol=0)
 
 
-@pytest.mark.parametrize(("fibrillation", "labels"), [(0.02, [1, 1, 2]), (0.4, [0, 1, 2]), (1, [0, 0, 2])])
+@pytest.mark.parametrize(("fibrillation", "labels"), [(0.02, [1, 1, 2]), (0.4, [0, 1, 2]), (1.0, [0, 0, 2])])
 def test_an_early_beat_amid_suspected_fibrillation_is_s_only_if_sure(fibrillation, labels):
     said = torch.tensor([[0.3, 0.69, 0.01], [0.02, 0.97, 0.01], [0.44, 0.01, 0.55]])
-    result = _in_view_of_fibrillation(said, torch.full((3,), fibrillation), torch.tensor([0.0, 1, 0]))
+    result = _in_view_of_fibrillation(said[None], torch.full((1, 3), fibrillation), torch.tensor([0.0, 1, 0]))[0]
     assert result.argmax(1).tolist() == labels
     torch.testing.assert_close(result.sum(1), torch.ones(3))
 

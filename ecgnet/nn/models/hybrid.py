@@ -22,6 +22,7 @@ BRANCHES = ("cnn", *_TRANSFORMS, "rhythm")
 _DISTANCES, _INFORMED_DISTANCES = (1, 2, 4), (1, 3)  # of the context blocks before and after the conditions
 _POOLED_BEATS = 27
 _HABIT_BEATS, _HABITUAL_COUNT = 81, 1.5
+_FIBRILLATION_POWER = 3
 
 
 @dataclass
@@ -94,6 +95,13 @@ def _in_view_of_habits(logits: Tensor) -> Tensor:
     return logits + nn.functional.pad((1 + nearby / _HABITUAL_COUNT).log() / 2, (1, 0))
 
 
+def _in_view_of_fibrillation(probabilities: Tensor, fibrillation: Tensor, is_atrial: Tensor) -> Tensor:
+    """No beat is S in atrial fibrillation. Where that is suspected all around, an early beat is likely part of it."""
+    nearby = WholeRecording().mean(fibrillation[..., None], _HABIT_BEATS)
+    odds = probabilities * (1 - is_atrial * nearby).clamp(min=1e-2) ** _FIBRILLATION_POWER
+    return odds / odds.sum(-1, keepdim=True)
+
+
 class HybridNet(nn.Module):
     """One graph from a signal and the positions of its beats to class probabilities.
 
@@ -111,6 +119,7 @@ class HybridNet(nn.Module):
 
     sampling_rate = RATE
     temperature: Tensor
+    is_atrial: Tensor  # 1 for each supraventricular class; set by whoever knows the classes
 
     def __init__(self, config: HybridConfig | None = None, n_classes: int = 5, branches: Sequence[Branch] = ()) -> None:
         super().__init__()
@@ -135,6 +144,7 @@ class HybridNet(nn.Module):
         self.conditions = _Conditions(config) if config.generation > 1 else None
         self.head = nn.Sequential(nn.LayerNorm(config.width), nn.Linear(config.width, n_classes))
         self.register_buffer("temperature", torch.ones(()))
+        self.register_buffer("is_atrial", torch.zeros(n_classes), persistent=False)
 
         shape_reach = max((branch.context_beats for branch in shapes.values()), default=0)
         shape_reach += LeadPooling.context_beats if self.leads else 0
@@ -209,7 +219,11 @@ class HybridNet(nn.Module):
         return self.logits(*self._cut(signal, peaks))
 
     def calibrated(self, logits: BeatLogits) -> Tensor:
-        return torch.softmax(logits.classes.to(self.temperature.dtype) / self.temperature, -1)
+        probabilities = torch.softmax(logits.classes.to(self.temperature.dtype) / self.temperature, -1)
+        if self.conditions is None:
+            return probabilities
+        fibrillation = logits.conditions[..., CONDITIONS.index("atrial_fibrillation")].to(probabilities.dtype).sigmoid()
+        return _in_view_of_fibrillation(probabilities, fibrillation, self.is_atrial)
 
     def forward(self, signal: Tensor, peaks: Tensor) -> Tensor:
         """Calibrated probabilities. To train, use :meth:`loss`: a loss on these leaves some weights untrained.

@@ -7,18 +7,9 @@ from ecgnet.frames import CUT_AT_END_S, CUT_AT_START_S, FEWEST_BEATS, RATE
 from ecgnet.nn.models.hybrid import HybridNet
 from ecgnet.nn.models.loss import CONDITIONS
 from ecgnet.nn.models.memory import RunMemory
-from ecgnet.nn.models.neighbours import WholeRecording
 
 _NO_BEAT_DOUBTED, _NO_BEAT_SURE, _OBSCURED = 0.4, 0.7, 0.5
 _LEAST_CONFIDENCE = 0.5  # of an ectopic label
-_FIBRILLATION_BEATS, _FIBRILLATION_POWER = 81, 3
-
-
-def _in_view_of_fibrillation(probabilities: Tensor, fibrillation: Tensor, is_atrial: Tensor) -> Tensor:
-    """No beat is S in atrial fibrillation. Where that is suspected all around, an early beat is likely part of it."""
-    nearby = WholeRecording().mean(fibrillation[None, :, None], _FIBRILLATION_BEATS)[0]
-    odds = probabilities * (1 - is_atrial * nearby).clamp(min=1e-2) ** _FIBRILLATION_POWER
-    return odds / odds.sum(-1, keepdim=True)
 
 
 class BeatReader(nn.Module):
@@ -26,13 +17,11 @@ class BeatReader(nn.Module):
 
     OUTPUTS = ("probabilities", "trusted", "is_beat", "rhythm", "memory_rows")
     is_ectopic: Tensor
-    is_atrial: Tensor
 
     def __init__(self, net: HybridNet, aami_classes: list[str]) -> None:
         super().__init__()
         self.net, self.runs = net, RunMemory(aami_classes)
         self.register_buffer("is_ectopic", torch.tensor([float(name != "N") for name in aami_classes]), False)
-        self.register_buffer("is_atrial", torch.tensor([float(name == "S") for name in aami_classes]), False)
 
     def forward(self, signal: Tensor, peaks: Tensor, memory: Tensor) -> tuple[Tensor, ...]:
         """``signal`` is ``(time, leads)``. See :class:`RunMemory` for ``memory``; zeros are none."""
@@ -41,8 +30,7 @@ class BeatReader(nn.Module):
         fibrillation, no_beat = conditions["atrial_fibrillation"], conditions["no_beat"]
         inputs = logits.inputs
         log_rr, beat = inputs.log_rr[0].mean(1), inputs.beat[0].abs().mean(1)
-        probabilities = _in_view_of_fibrillation(self.net.calibrated(logits)[0], fibrillation, self.is_atrial)
-        probabilities, rows = self.runs(probabilities, log_rr, beat, fibrillation, peaks, memory)
+        probabilities, rows = self.runs(self.net.calibrated(logits)[0], log_rr, beat, fibrillation, peaks, memory)
 
         confidence, label = probabilities.max(-1)
         is_cut = (peaks < int(CUT_AT_START_S * RATE)) | (peaks >= signal.shape[0] - int(CUT_AT_END_S * RATE))
