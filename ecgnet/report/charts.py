@@ -23,7 +23,7 @@ _RHYTHM_LANES = {
     "atrial_fibrillation": "AF",
     "paced": "paced",
 }
-_TIME_UNITS = ((7200, 3600, "hours"), (150, 60, "minutes"), (0, 1, "seconds"))  # each from that many seconds on
+_TIME_UNITS = ((7200, 3600, "hours"), (150, 60, "minutes"), (-1, 1, "seconds"))  # each beyond that many seconds
 _TICK_STEPS_S = (60, 120, 300, 900, 1800, 3600, 7200, 14_400, 21_600, 43_200, 86_400, 172_800, 864_000)
 
 
@@ -39,7 +39,7 @@ def _clock_ticks(axes: Axes, beats: Beats, unit: float) -> None:
 
 def trend(beats: Beats, events: list[Event], width_inches: float) -> Figure:
     """The heart rate, above a timeline: a lane for each rhythm that was found, and for each class of ectopic beat."""
-    unit, name = next((unit, name) for shortest_s, unit, name in _TIME_UNITS if beats.duration_s >= shortest_s)
+    unit, name = next((unit, name) for longer_than_s, unit, name in _TIME_UNITS if beats.duration_s > longer_than_s)
     time, rate, label, end = beats.time / unit, beats.heart_rate(), beats.label, beats.duration_s / unit
     lanes = {n: s for n, s in class_styles(beats).items() if s.marker != "." and (beats.reliable & (label == n)).any()}
     rhythms = {label: [e for e in events if e.kind == kind] for kind, label in _RHYTHM_LANES.items()}

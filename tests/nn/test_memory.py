@@ -33,8 +33,9 @@ def test_a_run_that_grows_out_of_bigeminy_is_remembered():
     assert remembered(*bigeminy, ("V" * 20 + "N" * 200, 0.5, WIDE)) == "NV" * 15 + "V" * 220
 
 
-def test_a_ventricular_run_ends_when_the_former_beats_return_at_its_rate():
-    labels = remembered(("N" * 30, 1.0, BLOCKED), ("V" * 20, 1.0, WIDE), ("N" * 200, 1.0, BLOCKED))
+@pytest.mark.parametrize("rr", [0.5, 1.0])  # only the faster run is remembered at all
+def test_a_ventricular_run_ends_when_the_former_beats_return_at_its_rate(rr):
+    labels = remembered(("N" * 30, rr, BLOCKED), ("V" * 20, rr, WIDE), ("N" * 200, rr, BLOCKED))
     assert labels == "N" * 30 + "V" * 20 + "N" * 200
 
 
