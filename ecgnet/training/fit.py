@@ -95,6 +95,16 @@ def _quiet_lightning() -> Iterator[None]:
                 logger.setLevel(level)
 
 
+@contextmanager
+def _flushing_denormals() -> Iterator[None]:
+    """For a CPU's speed. Enter it after preparing data: ONNX Runtime's first session switches flushing off."""
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(False)
+
+
 def _finish(config: TrainConfig, data: BeatDataModule, branches: Sequence[Branch]) -> TrainResult:
     folder = Path(config.output)
     model = BeatClassifier.load_from_checkpoint(folder / f"{config.trainer.keep}.ckpt", branches=branches)
@@ -125,7 +135,7 @@ def _run(config: TrainConfig, callbacks: Sequence[pl.Callback], branches: Sequen
 
         last = folder / "last.ckpt"
         if not (last.exists() and _is_over(last, config)):
-            with stop.listening(trainer):
+            with stop.listening(trainer), _flushing_denormals():
                 trainer.fit(model, datamodule=data, ckpt_path=last if last.exists() else None, weights_only=True)
         return _finish(config, data, model.net.own_branches) if trainer.is_global_zero else None
 
@@ -155,11 +165,8 @@ def train(
         >>> path, scores = train("configs/ds1.yaml", {"trainer.max_epochs": 1})  # doctest: +SKIP
     """
     settings = _as_config(config, overrides or {})
-    torch.set_flush_denormal(True)
     try:
         with _quiet_lightning():
             return _run(settings, callbacks, branches)
     except StopRequestedError:
         raise SystemExit(STOPPED_STATUS) from None
-    finally:
-        torch.set_flush_denormal(False)

@@ -12,6 +12,8 @@ _NEWTON_SCHULZ_STEPS, _NEWTON_SCHULZ = 5, (3.4445, -4.775, 2.0315)
 _WARMING_SHARE, _DECAY_SHARE = 0.03, 0.7
 _FEWEST_ROWS = 16  # a smaller matrix is left to Adam
 _LARGEST_GRADIENT_NORM = 1.0
+# A dead unit's momentum decays to denormal numbers, on which a CPU's matrix products are ten times slower.
+_LEAST_MOMENTUM = 1e-15
 _ADAM_STEP_SIZE = 0.2  # the RMS of a typical Adam update, so that both halves share one learning rate
 _BUCKET_ROWS = 32  # matrices whose shorter sides round up to the same multiple of this are orthogonalised together
 
@@ -121,7 +123,7 @@ class Muon(torch.optim.Optimizer):
         learning_rate, decay, warmth = rates.unbind()
         gradient = _flat(gradients)
         gradient = gradient * (_LARGEST_GRADIENT_NORM / (torch.linalg.vector_norm(gradient) + 1e-6)).clamp(max=1)
-        mean = _flat(means).lerp(gradient, 1 - _MOMENTUM)
+        mean = nn.functional.hardshrink(_flat(means).lerp(gradient, 1 - _MOMENTUM), _LEAST_MOMENTUM)
         torch._foreach_copy_(means, _shaped_like(mean, means))
 
         n_matrices, split = sum(map(_is_matrix, parameters)), len(buckets.scale) if buckets else 0

@@ -74,6 +74,18 @@ def test_each_part_compiles_as_one_graph_and_only_once(plans):
     assert len(graphs) == 3
 
 
+def test_a_dead_unit_s_momentum_ends_at_zero_instead_of_a_denormal_number():
+    weight = torch.nn.Parameter(torch.ones(16, 16))
+    optimizer = Muon([weight], 1e-3, 0.1)
+    for step in range(1000):
+        weight.grad = torch.ones(16, 16)
+        weight.grad[0] = step == 0
+        optimizer.step()
+    dead, *live = optimizer.state[weight]["mean"]
+    assert not dead.any()
+    assert torch.stack(live).all()
+
+
 @pytest.mark.cuda_build
 def test_augmentation_stays_on_the_training_device(ecg):
     plans = plans_of(corpus_of(ecg), {}, batch_size=4)
