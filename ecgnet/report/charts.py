@@ -11,7 +11,8 @@ from ecgnet.io.recording import Recording
 from ecgnet.report.findings import KINDS
 from ecgnet.report.style import INK, beat_shapes, class_styles
 from ecgnet.results.beats import Beats
-from ecgnet.results.events import Event
+from ecgnet.results.events import CLIP_S, Event
+from ecgnet.results.rates import between_two
 
 _TREND_BINS = 500
 _MOST_POINTS = 20_000
@@ -51,6 +52,8 @@ def trend(beats: Beats, events: list[Event], width_inches: float) -> Figure:
     if len(beats) <= _TREND_BINS or not known.any():
         order = np.argsort(time)
         top.plot(time[order], rate[order], color=INK, linewidth=1)
+        if beats.duration_s < CLIP_S:  # the mean needs more intervals than a clip may have
+            top.plot(time[order], 60 / between_two(beats.reliable[order], beats.rr[order]), ".", color=INK)
     else:
         bins = min(_TREND_BINS, len(beats) // 4)
         low, mean, high = (

@@ -24,7 +24,8 @@ class Hour(NamedTuple):
     v_beats: int
     tachycardias: int
     pauses: int
-    fibrillation_minutes: float
+    atrial_fibrillation_minutes: float
+    ventricular_fibrillation_seconds: float
 
 
 def hours(beats: Beats, events: list[Event]) -> Iterator[Hour]:
@@ -33,7 +34,10 @@ def hours(beats: Beats, events: list[Event]) -> Iterator[Hour]:
     rr = rates.between_two(line.reliable, line.rr)
     rate = rates.heart_rate(rr)
     past_the_hour = beats.start.minute * 60 + beats.start.second if beats.start else 0
-    fibrillation = [Stretch(event.start_s, event.stop_s, "") for event in events if event.kind == "atrial_fibrillation"]
+    atrial, ventricular = (
+        [Stretch(event.start_s, event.stop_s, "") for event in events if event.kind == kind]
+        for kind in ("atrial_fibrillation", "ventricular_fibrillation")
+    )
     for edge in np.arange(-past_the_hour, beats.duration_s - 1, _HOUR_S).tolist():
         start, stop = max(edge, 0), min(edge + _HOUR_S, beats.duration_s)
         own = slice(*np.searchsorted(line.time, [start, stop]))
@@ -48,5 +52,6 @@ def hours(beats: Beats, events: list[Event]) -> Iterator[Hour]:
             int(np.sum(labels == "V")),
             kinds.count("ventricular_tachycardia"),
             kinds.count("pause"),
-            covered_seconds(clipped(fibrillation, start, stop)) / 60,
+            covered_seconds(clipped(atrial, start, stop)) / 60,
+            covered_seconds(clipped(ventricular, start, stop)),
         )

@@ -22,7 +22,7 @@ from ecgnet.report.plots import plot_strip
 from ecgnet.report.strips import STRIP_S, Strip, overview_strips, uncertain_strips
 from ecgnet.report.style import class_styles, clock, length
 from ecgnet.results.beats import Beats
-from ecgnet.results.events import Event
+from ecgnet.results.events import CLIP_S, Event
 from ecgnet.results.rates import RATE_INTERVALS
 
 _MOST_ECTOPY_FOR_HRV = 10  # % of the beats
@@ -80,6 +80,7 @@ def _contents(recording: Recording, beats: Beats) -> dict[str, Any]:
     return {
         "beats": beats,
         "summary": summary,
+        "is_clip": beats.duration_s < CLIP_S,
         "findings": found,
         "not_found": [KINDS[name].title.lower() for name in looked_for if not summary["events"][name]],
         "caveats": list(caveats(beats, summary)),

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from datetime import datetime
 from html.parser import HTMLParser
 
 import numpy as np
@@ -6,6 +7,9 @@ import pytest
 
 import ecgnet
 from ecgnet.report import plot_confusion, plot_strip, plot_transforms, write_report
+from ecgnet.report.charts import trend
+from ecgnet.report.hours import hours
+from ecgnet.results.events import Event
 from tests.synthetic import synthetic_ecg
 
 
@@ -80,3 +84,32 @@ def test_the_transform_and_confusion_plots(ecg):
 def test_variability_gets_a_caution_in_frequent_ectopy(tmp_path, pattern, is_disturbed):
     page = report(tmp_path, synthetic_ecg(40, pattern=pattern).signal)
     assert ("do not measure the autonomic" in page.text) == is_disturbed
+
+
+def test_a_clip_with_too_few_intervals_for_a_mean_rate_shows_each_of_them():
+    ecg = synthetic_ecg(7, pattern="N")
+    beats = ecgnet.annotate(ecg.signal, 360)
+    line, dots = trend(beats, [], 7).axes[0].lines
+    assert np.isnan(line.get_ydata()).all()
+    np.testing.assert_allclose(dots.get_ydata()[1:], 60 / np.diff(beats.time))
+
+
+@pytest.mark.parametrize("start", [None, datetime(2020, 1, 1, 22)])
+def test_elapsed_times_cannot_be_taken_for_clock_times(tmp_path, start):
+    recording = ecgnet.Recording(synthetic_ecg(12, pattern="NNNNVVNN").signal, 360, start=start)
+    write_report(recording, ecgnet.annotate(recording), tmp_path / "page.html")
+    assert ("Times count from the start" in Page(tmp_path / "page.html").text) == (start is None)
+
+
+def test_the_hourly_table_divides_both_fibrillations_at_the_clock_s_hours(ecg):
+    beats = replace(ecgnet.annotate(ecg.signal, 360), duration_s=7200, start=datetime(2020, 1, 1, 22, 30))
+    events = [
+        Event(1200, 2100, "atrial_fibrillation", 0),
+        Event(1799, 1803, "pause", 0),
+        Event(5390, 5420, "ventricular_fibrillation", 0),
+    ]
+    rows = list(hours(beats, events))
+    assert [row.beats for row in rows] == [beats.reliable.sum(), 0, 0]
+    assert [row.pauses for row in rows] == [1, 0, 0]
+    assert [row.atrial_fibrillation_minutes for row in rows] == [10, 5, 0]
+    assert [row.ventricular_fibrillation_seconds for row in rows] == [0, 10, 20]
