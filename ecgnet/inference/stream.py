@@ -18,7 +18,7 @@ from ecgnet.inference.labelling import Handover, Joiner, Labelled, Labeller
 from ecgnet.io.recording import Recording, StoredRecording, as_samples, checked_rate, lead_names
 from ecgnet.results.beats import Beats, joined
 
-HOP_S, LOOK_AHEAD_S = 0.5, 2.2
+HOP_S, LOOK_AHEAD_S = 0.75, 2.0  # their sum, and a block of a quarter second, make the longest delay
 _HISTORY = 42 * BLOCK  # 75 s
 _HANDOVER_S = 30  # before the newest sample: there the beats on both sides were in view
 

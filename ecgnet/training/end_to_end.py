@@ -81,5 +81,6 @@ def end_to_end(classifier: onnx.ModelProto, memory_width: int) -> onnx.ModelProt
     }
     constants = [numpy_helper.from_array(value, name) for name, value in defaults.items()]
     constants += [tensor for graph in (glue, *parts.values()) for tensor in graph.initializer]
-    graph = helper.make_graph(nodes, "ecgnet", glue.input, glue.output, constants)
+    shapes = parts["detector"].value_info
+    graph = helper.make_graph(nodes, "ecgnet", glue.input, glue.output, constants, value_info=shapes)
     return helper.make_model(graph, opset_imports=[helper.make_opsetid("", OPSET)], ir_version=classifier.ir_version)

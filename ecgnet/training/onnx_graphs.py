@@ -76,8 +76,18 @@ def _merge_repeats(graph: onnx.GraphProto, weights: set[str]) -> None:
             same[node.output[0]] = node.input[0]
         elif node.output[0] not in constants and not is_repeat(key, list(node.output)):
             nodes.append(node)
-    kept = helper.make_graph(nodes, graph.name, graph.input, graph.output, tensors)
+    kept = helper.make_graph(nodes, graph.name, graph.input, graph.output, tensors, value_info=graph.value_info)
     graph.CopyFrom(kept)
+
+
+def _keep_layout_shapes(graph: onnx.GraphProto) -> None:
+    """Of the exporter's shapes, keep those by which ONNX Runtime holds a stack of convolutions in its fast layout."""
+    convolved = {node.output[0] for node in graph.node if node.op_type == "Conv"}
+    telling = [node for node in graph.node if node.op_type == "MaxPool" or convolved.intersection(node.input)]
+    names = {name for node in telling for name in node.input}
+    kept = [value for value in graph.value_info if value.name in names and len(value.type.tensor_type.shape.dim) == 4]
+    del graph.value_info[:]
+    graph.value_info.extend(kept)
 
 
 def to_onnx(
@@ -113,10 +123,10 @@ def to_onnx(
     onnxscript.optimizer.remove_unused_nodes(program.model)
     model = program.model_proto
     _merge_repeats(model.graph, weights)
-    del model.graph.value_info[:]
+    _keep_layout_shapes(model.graph)
     # The exporter's notes hold stack traces, with the paths of whoever exported.
     graph = model.graph
-    for part in (graph, *graph.node, *graph.input, *graph.output, *graph.initializer):
+    for part in (graph, *graph.node, *graph.input, *graph.output, *graph.initializer, *graph.value_info):
         del part.metadata_props[:]
     return model
 

@@ -8,6 +8,7 @@ import pytest
 
 import ecgnet
 from ecgnet.inference.labelling import Labeller
+from ecgnet.inference.stream import HOP_S
 from ecgnet.results.beats import joined
 from tests.synthetic import from_rhythms, labels_of, steady, synthetic_ecg
 
@@ -34,12 +35,12 @@ def test_the_block_size_changes_nothing(size):
         np.testing.assert_array_equal(getattr(cut, name), getattr(whole, name))
 
 
-def test_nan_is_a_gap():
+@pytest.mark.parametrize("gap_s", [10, 10.5, 11])
+def test_nan_is_a_gap(gap_s):
     signal = SHORT.signal.copy()
-    signal[2500:3500] = np.nan
+    signal[int(250 * gap_s) :][:1000] = np.nan
     beats = joined(streamed(signal, 250, 100))
-    assert (10, 14, "gap") in beats.unreadable
-    assert all(start > 9.5 and stop < 14.5 for start, stop, _ in beats.unreadable)  # its edges may look like noise
+    assert beats.unreadable == [(gap_s, gap_s + 4, "gap")]
     assert np.nanmax(beats.rr) < 1.4
 
 
@@ -128,5 +129,5 @@ def test_a_run_that_one_reading_imagines_is_not_carried_on(monkeypatch):
 
     monkeypatch.setattr(Labeller, "__call__", imagining_a_ventricular_run)
     ecgnet.Stream(100).push(ecg.signal)
-    assert len(handovers) > 80
+    assert len(handovers) > 40 / HOP_S
     assert not any(handovers)

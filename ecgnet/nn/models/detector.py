@@ -8,6 +8,7 @@ from torch.nn import functional as F
 
 from ecgnet.frames import BEAT_FRAME, BLOCK, FAR_BLOCKS, STATE_FRAME
 from ecgnet.nn.models.convolutions import Dilated, convolution
+from ecgnet.nn.models.sampling import samples_at
 
 _BASELINE_FRAMES = 11  # half a second
 _NEAR_BLOCKS = 7
@@ -27,9 +28,9 @@ _LINGERING_THRESHOLD, _LINGERING_STEPS = 0.15, 5
 def _live_median(sizes: Tensor, width: int) -> Tensor:
     """Over the ``width`` blocks around each, leaving out flat ones, whose size is zero."""
     index = torch.arange(sizes.shape[-1], device=sizes.device)[:, None] + torch.arange(width, device=sizes.device)
-    ranked = F.pad(sizes, (width // 2, width // 2))[..., index].topk(width, -1).values
-    middle = ((ranked > 0).sum(-1, keepdim=True) - 1).clamp(min=0) // 2
-    return ranked.gather(-1, middle)[..., 0]
+    around = samples_at(F.pad(sizes, (width // 2, width // 2)), index)
+    middle = ((around > 0).sum(-1, keepdim=True) - 1).clamp(min=0) // 2
+    return around.topk(width // 2 + 1, -1).values.gather(-1, middle)[..., 0]
 
 
 def levelled(leads: Tensor, far_size: Tensor | None = None) -> Tensor:
@@ -52,6 +53,11 @@ def levelled(leads: Tensor, far_size: Tensor | None = None) -> Tensor:
     far = _live_median(sizes, FAR_BLOCKS) if far_size is None else far_size
     scale = torch.maximum(_live_median(sizes, _NEAR_BLOCKS), _FLOOR * far).clamp(min=1e-30)
     return (blocks * (is_live / scale)[..., None]).clamp(-_LARGEST_VALUE, _LARGEST_VALUE).flatten(1)
+
+
+def _sum_of_leads(x: Tensor) -> Tensor:
+    """Over axis 1, as a matrix product: ONNX Runtime is slow to reduce a short axis that is not the last."""
+    return (x.new_ones(1, x.shape[1]) @ x.flatten(2)).reshape(x.shape[0], *x.shape[2:])
 
 
 class DetectorLogits(NamedTuple):
@@ -81,7 +87,7 @@ class DetectorNet(nn.Module):
     def describe(self, waves: Tensor) -> tuple[Tensor, Tensor]:
         """The features and the state logits of each row of ``(rows, time)``."""
         # Rectifying unbiased filters makes everything after them blind to polarity.
-        bands = self.filters(8 * waves[:, None, None]).abs()
+        bands = F.leaky_relu(self.filters(8 * waves[:, None, None]), -1)  # abs, in a form that ONNX Runtime fuses
         near = self.near(bands.contiguous(memory_format=torch.channels_last))
         # Peaks against means tell sharp complexes from the even waves of fibrillation.
         active = near.relu()
@@ -91,8 +97,11 @@ class DetectorNet(nn.Module):
     def combine(self, features: Tensor, states: Tensor) -> DetectorLogits:
         """From what :meth:`describe` gives, with the rows split into ``(batch, leads)``."""
         worth = self.worth(features.flatten(0, 1)).reshape(*features.shape[:2], 1, 1, -1)
-        shares = worth.softmax(1).to(features.dtype)
-        beats = self.beats((shares * features).sum(1).contiguous(memory_format=torch.channels_last))[:, 0, 0] - 3
+        odds = (worth - worth.amax(1, keepdim=True)).exp()
+        shares = (odds / _sum_of_leads(odds)[:, None]).to(features.dtype)
+        pooled = _sum_of_leads(shares * features).contiguous(memory_format=torch.channels_last)
+        # A pool of one changes no value. It brings ONNX Runtime back to the layout in which it fuses the layers.
+        beats = self.beats(F.max_pool2d(pooled, 1))[:, 0, 0] - 3
         fibrillation, weight, noise = states[:, :, :, 0].unbind(2)
         return DetectorLogits(beats, (weight.softmax(1) * fibrillation).sum(1), noise, shares[:, :, 0, 0])
 
@@ -133,7 +142,7 @@ def _on_peak(waves: Tensor, shares: Tensor, centres: Tensor) -> tuple[Tensor, Te
     """The sample of the largest deflection near each centre, and the fraction of a sample to add to it."""
     offsets = torch.arange(-_PEAK_REACH - 1, _PEAK_REACH + 2, device=waves.device)
     near = (centres[:, None] + offsets).clamp(0, waves.shape[1] - 1)
-    heights = (waves[:, near].abs() * shares[..., None]).sum(0)
+    heights = (samples_at(waves, near).abs() * shares[..., None]).sum(0)
     # The taper decides between an R and an S wave of like size in favour of the nearer.
     best = (heights[:, 1:-1] * (1 - 0.5 * (offsets[1:-1] / _PEAK_REACH).square())).argmax(1, keepdim=True)
     before, top, after = (heights.gather(1, best + step)[:, 0] for step in range(3))
@@ -166,8 +175,10 @@ class Detector(nn.Module):
         peaks, fractions = _on_peak(waves, logits.shares[0][:, frames], centres)
         peaks = peaks.clamp(min=0).clamp(max=length - 1)
 
-        lead_noise = logits.noise[0].sigmoid()
-        probabilities = torch.stack([logits.fibrillation[0].sigmoid(), lead_noise.amin(0)])
+        # The padding is flat, and so looks like noise. Its frames take the state of the last whole one instead.
+        judged = torch.arange(states.shape[-1], device=signal.device).clamp(max=length // STATE_FRAME - 1).clamp(min=0)
+        lead_noise = samples_at(logits.noise[0], judged).sigmoid()
+        probabilities = torch.stack([logits.fibrillation[0][judged].sigmoid(), lead_noise.amin(0)])
         masks = _stretches(probabilities, signal.new_tensor([[_FIBRILLATION_THRESHOLD], [_NOISE_THRESHOLD]]))
         masks = torch.cat([_lingering(masks[:1], probabilities[:1]), masks[1:]])
         # A beat next to a disturbance has lost part of its waves.

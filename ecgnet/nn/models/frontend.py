@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from ecgnet.frames import LONGEST_INTERVAL_S, RATE
 from ecgnet.nn.models.neighbours import Neighbours
+from ecgnet.nn.models.sampling import samples_at
 
 # A span is the stretch of raw signal that the model sees of one beat.
 SPAN, SPAN_PEAK = 200, 90
@@ -56,9 +57,9 @@ class BeatInputs(NamedTuple):
 def cut_spans(signal: Tensor, peaks: Tensor) -> tuple[Tensor, Tensor]:
     """From ``(time, leads)``: spans ``(beats, leads, SPAN)``, and the seconds since the previous beat."""
     index = peaks[:, None] + torch.arange(-SPAN_PEAK, SPAN - SPAN_PEAK, device=peaks.device)
-    spans = signal.index_select(0, index.clamp(0, signal.shape[0] - 1).flatten()).unflatten(0, (-1, SPAN))
+    spans = samples_at(signal.T, index.clamp(0, signal.shape[0] - 1))
     previous = torch.cat([peaks[:1], peaks])[:-1]
-    return spans.transpose(1, 2), (peaks - previous).to(signal.dtype) / RATE
+    return spans.transpose(0, 1), (peaks - previous).to(signal.dtype) / RATE
 
 
 def low_pass(n_in: int, centres: Tensor, cutoff_hz: float) -> Tensor:
