@@ -1,7 +1,10 @@
 """Commands that fetch data and train, export and score models."""
 
+import gc
 import json
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +20,17 @@ _overrides = click.argument("overrides", nargs=-1, type=click.UNPROCESSED, metav
 _end_to_end = click.option(
     "--end-to-end", is_flag=True, help="Include the detector, every lead, rhythm and reliability."
 )
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Torch and Lightning make very many lasting objects, and searching them for garbage takes seconds."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _check_suffix(output: Path, *suffixes: str) -> None:
@@ -67,7 +81,8 @@ def train(files: tuple[str, ...], overrides: tuple[str, ...]) -> None:
 def export(checkpoint: str, output: Path, end_to_end: bool, trust_code: bool) -> None:
     """Export a checkpoint, or a shipped model by its name, to ONNX. The result is checked against torch."""
     _check_suffix(output, ".onnx")
-    from ecgnet.training import BeatClassifier, export
+    with _importing():
+        from ecgnet.training import BeatClassifier, export
 
     model = BeatClassifier.load_from_checkpoint(checkpoint, trust_code=trust_code)
     difference = export(model, output, end_to_end=end_to_end)
@@ -88,9 +103,10 @@ def export(checkpoint: str, output: Path, end_to_end: bool, trust_code: bool) ->
 def adapt(source: Path, output: Path, minutes: float, checkpoint: str, annotator: str, **settings: Any) -> None:
     """Fine-tune on a patient's first labelled minutes."""
     _check_suffix(output, ".onnx", ".ckpt")
-    from ecgnet.io.source import ReadOptions
-    from ecgnet.training import BeatClassifier, export
-    from ecgnet.training.adaptation import adapt_to_file
+    with _importing():
+        from ecgnet.io.source import ReadOptions
+        from ecgnet.training import BeatClassifier, export
+        from ecgnet.training.adaptation import adapt_to_file
 
     base = BeatClassifier.load_from_checkpoint(checkpoint, trust_code=settings.pop("trust_code"))
     end_to_end = settings.pop("end_to_end")
