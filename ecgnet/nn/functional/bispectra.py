@@ -1,4 +1,4 @@
-"""The bispectrum, the bicoherence, and Lanatá's six bispectral features."""
+"""The bispectrum, and Lanatá's six bispectral features."""
 
 import math
 from collections.abc import Sequence
@@ -16,21 +16,19 @@ from ecgnet.nn.functional.common import (
     check_choice,
     check_count,
     dft,
-    dft_waves,
     full_precision,
     in_cache_blocks,
     is_eager,
     new_result,
     peak_normalised,
     rows_in_cache,
-    safe_sqrt,
     shifts,
 )
 from ecgnet.nn.functional.cumulants import cumulant3
 
 Parts = tuple[Tensor, Tensor]  # real and imaginary: graphs for ONNX cannot hold complex tensors
 
-_NEGLIGIBLE = 1e-12  # for inputs scaled to a peak of 1
+NEGLIGIBLE = 1e-12  # for inputs scaled to a peak of 1
 
 
 def _triangle(n_bins: int, length: int) -> tuple[list[int], list[int]]:
@@ -39,7 +37,7 @@ def _triangle(n_bins: int, length: int) -> tuple[list[int], list[int]]:
     return [a for a, _ in pairs], [b for _, b in pairs]
 
 
-def _constant(values: list, like: Tensor, dtype: torch.dtype = torch.long) -> Tensor:
+def constant(values: list, like: Tensor, dtype: torch.dtype = torch.long) -> Tensor:
     return torch.tensor(values, dtype=dtype).to(like.device, non_blocking=True)
 
 
@@ -52,7 +50,7 @@ def _pair(first: Parts, second: Parts) -> Parts:
     return real, torch.addcmul(first[0] * second[1], first[1], second[0])
 
 
-def _triples(real: Tensor, imag: Tensor, a: Tensor, b: Tensor) -> Parts:
+def triples(real: Tensor, imag: Tensor, a: Tensor, b: Tensor) -> Parts:
     """``X[a] X[b] conj(X[a + b])``, with the bins on the first axis: picking one then copies a whole row."""
     first, second = ((real.index_select(0, bins), imag.index_select(0, bins)) for bins in (a, b))
     return _pair(_pair(first, second), (real.index_select(0, a + b), (-imag).index_select(0, a + b)))
@@ -111,7 +109,7 @@ class _Square(torch.autograd.Function):
 
 def triangle_factors(x: Tensor, n_bins: int) -> list[Tensor]:
     """The real and imaginary parts of ``X[a]``, ``X[b]`` and ``conj(X[a + b])``. Each is linear in ``x``."""
-    a, b = (_constant(bins, x) for bins in _triangle(n_bins, x.shape[-1]))
+    a, b = (constant(bins, x) for bins in _triangle(n_bins, x.shape[-1]))
     real, imag = dft(centred(x), min(2 * n_bins - 1, x.shape[-1] // 2 + 1))
     return [_pick(real, a), _pick(imag, a), _pick(real, b), _pick(imag, b), _pick(real, a + b), -_pick(imag, a + b)]
 
@@ -141,7 +139,7 @@ def bispectrum_as_real(x: Tensor, n_bins: int, region: str, max_lag: int | None)
             check_count("max_lag", max_lag, 0)
             real, imag = _indirect_square(x, n_bins, max_lag)
             if region == "triangle":
-                a, b = (_constant(bins, x) for bins in _triangle(n_bins, x.shape[-1]))
+                a, b = (constant(bins, x) for bins in _triangle(n_bins, x.shape[-1]))
                 real, imag = _pick(real.flatten(-2), a * n_bins + b), _pick(imag.flatten(-2), a * n_bins + b)
             return torch.stack([real, imag], -1)
         if region == "triangle":
@@ -170,64 +168,10 @@ def bispectrum(x: Tensor, n_bins: int, *, region: str = "square", max_lag: int |
     return torch.view_as_complex(bispectrum_as_real(x, n_bins, region, max_lag))
 
 
-def bicoherence(x: Tensor, n_bins: int, segment_length: int, *, hop: int | None = None) -> Tensor:
-    """Phase coupling from 0 to 1, averaged over Hann-windowed segments.
-
-    ``|mean X[a] X[b] conj(X[a+b])| / sqrt(mean |X[a] X[b]|² mean |X[a+b]|²)``
-
-    Martis's eq. 26 has no average and is 1 everywhere, so at least two segments are required.
-
-    Args:
-        x: ``(..., time)``.
-        n_bins: K.
-        segment_length: in samples.
-        hop: the step between segments, by default their length.
-
-    Returns:
-        ``(..., K, K)``.
-
-    Example:
-        >>> bicoherence(torch.randn(8, 256), n_bins=16, segment_length=64).shape
-        torch.Size([8, 16, 16])
-    """
-    x = as_signal(x)
-    check_count("segment_length", segment_length, 2)
-    check_count("n_bins", n_bins, 1, segment_length)
-    hop = segment_length if hop is None else hop
-    check_count("hop", hop, 1)
-    if x.shape[-1] < segment_length + hop:
-        raise ValueError(f"x has {x.shape[-1]} samples, fewer than two segments; lower segment_length or hop")
-    ticks = torch.arange(segment_length, device=x.device, dtype=x.dtype)
-    window = torch.sin(math.pi * ticks / segment_length).square()
-    # Centring a segment, the window and the DFT are together one matrix.
-    analysis = centred(torch.cat(dft_waves(segment_length, 2 * n_bins - 1, x), 1).T * window)
-
-    # The square is symmetric, so only the half with b <= a is computed.
-    halves = [(a, b) for a in range(n_bins) for b in range(a + 1)]
-    a, b = (_constant(list(bins), x) for bins in zip(*halves, strict=True))
-    place = {pair: index for index, pair in enumerate(halves)}
-    mirrored = _constant([place[max(i, j), min(i, j)] for i in range(n_bins) for j in range(n_bins)], x)
-
-    def coherence(rows: Tensor) -> Tensor:
-        segments = peak_normalised(centred(rows.reshape(-1, x.shape[-1])))[0].unfold(-1, segment_length, hop)
-        # (bins, segments, rows): with the rows on the last axis, every step runs along contiguous memory.
-        spectra = analysis @ segments.transpose(0, 1).flatten(0, 1).T
-        real, imag = spectra.unflatten(1, (segments.shape[1], segments.shape[0])).chunk(2)
-        power = real.square() + imag.square()
-        triple = _triples(real, imag, a, b)
-        coupled = triple[0].sum(1).square() + triple[1].sum(1).square()
-        possible = (power.index_select(0, a) * power.index_select(0, b)).sum(1) * power.sum(1).index_select(0, a + b)
-        values = safe_sqrt(coupled / possible.clamp(min=_NEGLIGIBLE**1.5 * power.shape[1] ** 2))
-        return values.index_select(0, mirrored).T.reshape(*rows.shape[:-1], n_bins, n_bins)
-
-    with full_precision(x):
-        return in_cache_blocks(coherence, x, x.shape[-1] // hop * len(halves) * 2)
-
-
 def _phase(real: Tensor, imag: Tensor, power: Tensor | None = None) -> Tensor:
     """The angle, taken as 0 where there is no magnitude to define it."""
     power = real.square() + imag.square() if power is None else power
-    defined = (power.detach() - _NEGLIGIBLE**1.5).sign().clamp(min=0)
+    defined = (power.detach() - NEGLIGIBLE**1.5).sign().clamp(min=0)
     return torch.atan2(imag * defined, torch.addcmul(1 - defined, real, defined))
 
 
@@ -247,19 +191,19 @@ def _phase_histogram(phase: Tensor, n_bins: int, soft: bool) -> Tensor:
 
 def _magnitude_statistics(power: Tensor) -> tuple[Tensor, list[Tensor]]:
     """Down the first axis: the mean magnitude, and the entropies of it and of the power, from one logarithm."""
-    floored = power.clamp(min=_NEGLIGIBLE**3)
+    floored = power.clamp(min=NEGLIGIBLE**3)
     magnitude, log_power = power * floored.rsqrt(), floored.log()
     entropies = []
     for weights, exponent in ((magnitude, 0.5), (power, 1.0)):
         total = weights.sum(0)
-        scale = total.clamp(min=_NEGLIGIBLE)
+        scale = total.clamp(min=NEGLIGIBLE)
         entropies.append((total * scale.log() - exponent * (weights * log_power).sum(0)) / scale)
     return magnitude.mean(0), entropies
 
 
 def _entropy(weights: Tensor) -> Tensor:
-    shares = weights / weights.sum(-1, keepdim=True).clamp(min=_NEGLIGIBLE)
-    return -(shares * shares.clamp(min=_NEGLIGIBLE**2).log()).sum(-1)
+    shares = weights / weights.sum(-1, keepdim=True).clamp(min=NEGLIGIBLE)
+    return -(shares * shares.clamp(min=NEGLIGIBLE**2).log()).sum(-1)
 
 
 def _radial_weights(n_bins: int, length: int, n_slopes: int) -> list[list[float]]:
@@ -309,8 +253,8 @@ def bispectral_features(
     check_count("n_slopes", n_slopes, 1)
     check_count("phase_bins", phase_bins, 2)
     length = x.shape[-1]
-    radial = _constant(_radial_weights(n_bins, length, n_slopes), x, x.dtype)
-    a, b = (_constant(bins, x) for bins in _triangle(n_bins, length))
+    radial = constant(_radial_weights(n_bins, length, n_slopes), x, x.dtype)
+    a, b = (constant(bins, x) for bins in _triangle(n_bins, length))
 
     def triangle(rows: Tensor) -> Parts:
         """``(points, rows)``: with the rows on the last axis, every step runs along contiguous memory."""
@@ -318,7 +262,7 @@ def bispectral_features(
             real, imag = bispectrum_as_real(rows, n_bins, "triangle", max_lag).permute(2, 1, 0).contiguous()
             return real, imag
         real, imag = (part.T.contiguous() for part in dft(rows, min(2 * n_bins - 1, length // 2 + 1)))
-        return _triples(real, imag, a, b)
+        return triples(real, imag, a, b)
 
     def features(block: Tensor) -> Tensor:
         rows, peak = peak_normalised(centred(block.reshape(-1, length)))
