@@ -42,6 +42,10 @@ def aami_class(symbols: str) -> str:
     return next(name for name, members in AAMI.items() if symbols[0] in members)
 
 
+def aami_classes(classes: LabelSet) -> list[str]:
+    return [aami_class(symbols) for symbols in classes.values()]
+
+
 def symbol_of(name: str, symbols: str) -> str:
     """The WFDB symbol that stands for a class."""
     return name if name in set(symbols) else symbols[0]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgnet.classes import aami_class
+from ecgnet.classes import aami_classes
 from ecgnet.dsp import quality
 from ecgnet.dsp.quality import Stretch
 from ecgnet.dsp.resampling import rescaled
@@ -100,7 +100,7 @@ class Labeller:
             memory = Memory(handover.row, int(np.searchsorted(time, handover.time_s)))
         verdicts = self.model.read(excerpt.signal, peaks, quality.interrupted(broken_by, time), memory)
 
-        is_ectopic = np.array([aami_class(symbols) != "N" for symbols in self.model.classes.values()])
+        is_ectopic = np.array([kind != "N" for kind in aami_classes(self.model.classes)])
         is_cut = (time < excerpt.start_s + CUT_AT_START_S) | (time >= excerpt.stop_s - CUT_AT_END_S)
         reliable = verdicts.trusted & ~quality.overlaps(found.unreadable, time - _GUARD_S, time + _GUARD_S)
         reliable &= ~(is_cut & is_ectopic[verdicts.probabilities.argmax(1)])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgnet.classes import aami_class
+from ecgnet.classes import aami_classes
 from ecgnet.dsp.quality import Stretch, covered_seconds, merged, overlaps, without
 from ecgnet.results import rates
 from ecgnet.results.events import Event, Timeline, find_events
@@ -77,7 +77,7 @@ class Beats:
     def timeline(self, start_s: float = 0.0) -> Timeline:
         is_ascending = (np.diff(self.sample) > 0).all()
         beats = self if is_ascending else self.rows(np.unique(self.sample, return_index=True)[1])
-        aami = np.array([aami_class(symbols) for symbols in self.classes.values()])[beats.probabilities.argmax(1)]
+        aami = np.array(aami_classes(self.classes))[beats.probabilities.argmax(1)]
         return Timeline(
             beats.time,
             aami,

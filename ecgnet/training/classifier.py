@@ -12,7 +12,7 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Tensor
 
-from ecgnet.classes import AAMI, LabelSet, aami_class, check_label_set
+from ecgnet.classes import AAMI, LabelSet, aami_classes, check_label_set
 from ecgnet.dsp.resampling import rate_ratio, resample, rescaled
 from ecgnet.errors import InputError, naming, parsing
 from ecgnet.inference.pipeline import checked_peaks
@@ -62,7 +62,7 @@ class BeatClassifier(pl.LightningModule):
         self.classes = dict(classes or AAMI)
         check_label_set(self.classes)
         self.net = HybridNet(config, len(self.classes), branches)
-        self.net.is_atrial.copy_(torch.tensor([aami_class(symbols) == "S" for symbols in self.classes.values()]))
+        self.net.is_atrial.copy_(torch.tensor([kind == "S" for kind in aami_classes(self.classes)]))
         self.learning_rate, self.weight_decay = learning_rate, weight_decay
         self.provenance = Provenance()
         self.compile_step = False  # whether the loss and the optimiser go through torch.compile

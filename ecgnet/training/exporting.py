@@ -11,7 +11,7 @@ import torch
 from onnx import numpy_helper
 from torch import Tensor
 
-from ecgnet.classes import aami_class
+from ecgnet.classes import aami_classes
 from ecgnet.errors import InputError
 from ecgnet.frames import BLOCK, DETECTOR_REACH, RHYTHMS, STATE_FRAME
 from ecgnet.inference.sessions import END_TO_END, MODELS, PACKAGED
@@ -25,7 +25,7 @@ _TRACED_BEATS = 100
 
 def _architecture(model: BeatClassifier) -> dict[str, object] | None:
     """What decides the graph, apart from the weights. Code of the user's own may change at any time."""
-    kinds = [aami_class(symbols) for symbols in model.classes.values()]
+    kinds = aami_classes(model.classes)
     return None if model.net.own_branches else {**asdict(model.net.config), "classes": kinds}
 
 
@@ -68,7 +68,7 @@ def _write_classifier(model: BeatClassifier, path: Path, trace: bool) -> float:
 def _write_end_to_end(model: BeatClassifier, path: Path, trace: bool) -> float:
     if model.net.conditions is None:
         raise InputError("a first-generation model gives no rhythm or trust; export it without --end-to-end")
-    reader = BeatReader(model.net, [aami_class(symbols) for symbols in model.classes.values()]).eval()
+    reader = BeatReader(model.net, aami_classes(model.classes)).eval()
     no_memory = torch.zeros(reader.runs.width + 1)
     graph = None if trace else _packaged_graph(model, END_TO_END, reader.state_dict(prefix=CLASSIFIER_PREFIX))
     if graph is None:

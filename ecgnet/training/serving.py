@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from ecgnet.classes import aami_class
+from ecgnet.classes import aami_classes
 from ecgnet.errors import InputError
 from ecgnet.inference.classifier import Model, Verdicts
 from ecgnet.nn.models.reader import BeatReader
@@ -20,7 +20,7 @@ class TorchModel(Model):
         seen = classifier.provenance
         self.name, self.classes, self._device = name, classifier.classes, device
         self.seen_records, self.fingerprints = {*seen.trained_on, *seen.validated_on}, set(seen.fingerprints)
-        kinds = [aami_class(symbols) for symbols in self.classes.values()]
+        kinds = aami_classes(self.classes)
         self._reader = BeatReader(classifier.copy().net, kinds).to(device).eval()
         self.memory_width = self._reader.runs.width if classifier.net.conditions else 0
 

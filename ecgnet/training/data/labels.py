@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgnet.classes import AAMI, BEAT_SYMBOLS, LabelSet, aami_class, class_indices
+from ecgnet.classes import AAMI, BEAT_SYMBOLS, LabelSet, aami_classes, class_indices
 from ecgnet.datasets.diagnoses import Diagnosis
 
 NO_BEAT = "no_beat"  # a detection that the reference does not have
@@ -44,7 +44,7 @@ def plausibility_by_label(classes: LabelSet) -> np.ndarray:
     table = np.ones((len(LABELS), len(classes)), np.float32)
     own_class = class_by_label(classes)
     table[own_class >= 0] = np.eye(len(classes))[own_class[own_class >= 0]]
-    as_aami = [list(AAMI).index(aami_class(symbols)) for symbols in classes.values()]
+    as_aami = [list(AAMI).index(kind) for kind in aami_classes(classes)]
     for label, row in _PLAUSIBILITY.items():
         table[INDEX[label]] = np.take(row, as_aami)
     return table
