@@ -21,7 +21,7 @@ _BLUNT = 0.65  # of the steepness that the patient's QRS has for its height
 _P_WAVE_INTERVALS_S = (0.4, 2.5)
 _SLOPE_SAMPLES = 3
 _FEWEST_READABLE = 3  # beats, to know their size
-_RECOVERY_S = 2
+_RECOVERY_S, _ONSET_S = 2, 1
 
 
 def _complexes(excerpt: Excerpt, peaks: np.ndarray) -> np.ndarray:
@@ -110,6 +110,8 @@ def unsettled_stretches(excerpt: Excerpt, peaks: np.ndarray, unreadable: list[St
             limits = np.full(len(swings), _UNSETTLED_SWING)
             if span.start_s > time[index] + _AFTER_BEAT_S:  # right after a fault, a small swing is its tail
                 limits[0] = _QUIET_SWING
+            if quality.clipped(unreadable, span.stop_s, span.stop_s + _ONSET_S):  # right before one, its onset
+                limits[-1] = _QUIET_SWING
             # The recovery goes on for a while after its swing has become small.
             for a, b in quality.runs(np.fmin.reduce(swings, 1) > limits):
                 found.append(Stretch(float(edges[a]), float(edges[min(b + _RECOVERY_S, len(edges) - 1)]), "noise"))

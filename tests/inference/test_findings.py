@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from sleepecg import get_toy_ecg
 
 import ecgnet
 from ecgnet.inference import detection, excerpts
@@ -91,6 +92,22 @@ def test_beats_that_shrink_with_the_leads_gain_are_no_pause():
     signal = ecg.signal.copy()
     signal[ecg.peaks[60] + 200 : ecg.peaks[90] + 200] /= 5
     assert events_of(ecgnet.annotate(signal, 360), "pause") == []
+
+
+def test_an_amplifier_s_recovery_is_unreadable_and_no_pause():
+    beats = ecgnet.annotate(*get_toy_ecg())  # of two overloads, the first runs into noise
+    assert not events_of(beats, "pause")
+    assert all(any(start < at < stop for start, stop, _ in beats.unreadable) for at in (97.5, 210))
+
+
+def test_a_pause_is_kept_when_noise_follows_it():
+    ecg = from_rhythms(SINUS, ("N", [3.5]), SINUS)
+    resumes = ecg.peaks[np.diff(ecg.peaks).argmax() + 1]
+    ecg.signal[resumes + 200 :][:1800] += np.random.default_rng(0).standard_normal(1800)
+    beats = ecgnet.annotate(ecg.signal, ecg.fs)
+    assert beats.unreadable
+    (pause,) = events_of(beats, "pause")
+    assert pause.stop_s - pause.start_s == pytest.approx(3.5, abs=0.2)  # it may end where the noise is marked
 
 
 def test_a_dead_flat_lead_is_unreadable_and_no_pause(ecg):
