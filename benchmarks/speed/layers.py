@@ -1,4 +1,4 @@
-"""Time each layer beside its peers, on 4,096 × 256 float32 and one thread.
+"""Time each layer beside its peers, on 4,096 × 256 float32 and one thread, and alone on ten times the batch.
 
 python -m benchmarks.speed.layers [--device cuda] [--batch N]
 """
@@ -22,6 +22,7 @@ from ecgnet.nn import functional as EF
 from ecgnet.nn.functional import common
 
 LENGTH, MAX_LAG, BINS = 256, 16, 64
+LARGER_BATCH = 10  # times
 SLOW_PEER_ROWS = 64  # higher-spectrum loops over rows, so its time is scaled up from these
 
 
@@ -128,7 +129,9 @@ def main(device, batch):
     square, large = torch.randn(1024, 1024, device=device), torch.randn(1 << 25, device=device)
     flops, copy_rate = 2 * 1024**3 / seconds(lambda: square @ square), 2 * large.nbytes / seconds(large.clone)
     print(f"{device}: matmul {flops / 1e9:.0f} GFLOP/s, copy to new memory {copy_rate / 1e9:.1f} GB/s")
-    rows = [["layer", "ms", "with backward", "peak MB", "% matmul", "% copy", "times as fast as (with backward)"]]
+    larger = torch.randn(LARGER_BATCH * batch, LENGTH, device=device)
+    costs = ["ms", "with backward", f"growth at {LARGER_BATCH} ×", "peak MB"]
+    rows = [["layer", *costs, "% matmul", "% copy", "times as fast as (with backward)"]]
     for name, transform, torch_peers, other_peers, row_flops in cases(x):
         forward, both = seconds(lambda f=transform: f(x)), seconds(with_backward(transform, x), 2)
         ratios = [f"{peer} {taken / forward:.1f}" for peer, taken in other_peers.items()]
@@ -143,6 +146,7 @@ def main(device, batch):
                 name,
                 1e3 * forward,
                 1e3 * both,
+                seconds(lambda f=transform: f(larger), 3) / forward,
                 peak_megabytes(lambda f=transform: f(x), device),
                 *shares,
                 ", ".join(ratios),

@@ -9,8 +9,8 @@ from torch import Tensor
 
 from ecgnet.nn.functional.common import allows_own_backward, new_result
 
-_BLOCK_COLUMNS, _LEAST_GAP = 32, 32
-_ROWS_AT_ONCE = 512  # fewer do not repay the blocks' calls; more leave the cache
+_BLOCK_COLUMNS, _LEAST_GAP = 48, 32
+_ROWS_AT_ONCE = 1024  # fewer do not repay the blocks' calls; more leave the cache
 
 
 def _runs(indices: Sequence[int]) -> list[slice]:

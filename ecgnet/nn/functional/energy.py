@@ -6,20 +6,18 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from ecgnet.nn.functional.common import allows_own_backward, as_signal, dft, full_precision, safe_sqrt
-
-
-def _energy(x: Tensor) -> Tensor:
-    return torch.addcmul(x[..., 1:-1].square(), x[..., :-2], x[..., 2:], value=-1)
+from ecgnet.nn.functional.common import allows_own_backward, as_signal, dft, full_precision, new_result, safe_sqrt
 
 
 class _Energy(torch.autograd.Function):
-    """Gathers the gradient in one buffer, where autograd would fill one for each of the three slices."""
+    """Fills one buffer in each direction, where autograd would fill one for each of the three slices."""
 
     @staticmethod
     def forward(context: Any, x: Tensor) -> Tensor:
         context.save_for_backward(x)
-        return _energy(x)
+        middle = x[..., 1:-1]
+        result = torch.mul(middle, middle, out=new_result(x, *middle.shape))
+        return result.addcmul_(x[..., :-2], x[..., 2:], value=-1)
 
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> Tensor:  # type: ignore[override]
@@ -45,7 +43,9 @@ def teager(x: Tensor) -> Tensor:
         [4.0, 4.0]
     """
     x = as_signal(x, min_length=3)
-    return _Energy.apply(x) if allows_own_backward(x) else _energy(x)
+    if allows_own_backward(x):
+        return _Energy.apply(x)
+    return torch.addcmul(x[..., 1:-1].square(), x[..., :-2], x[..., 2:], value=-1)
 
 
 def mean_teager(x: Tensor) -> Tensor:
