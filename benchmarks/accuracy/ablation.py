@@ -4,39 +4,50 @@ python -m benchmarks.accuracy.ablation [--key value ...]
 """
 
 import sys
-from functools import partial
 
 import numpy as np
 
 from benchmarks.experiments import f1, held_out, read_config, stored, trained
 from ecgnet.datasets.noise import RECORDED
+from ecgnet.datasets.splits import resolve
 from ecgnet.evaluation.scoring import Noise, Protocol, evaluate
 from ecgnet.evaluation.tables import table
 
 SWITCHED_OFF = {"full": (), "cnn": ("dwt", "cumulant", "bispectrum", "teager"), "transforms": ("cnn",)}
 NOISES = {"clean": None, **{f"{snr} dB": Noise(list(RECORDED), snr, in_band=True) for snr in (6, 0)}}
 SEEDS = 3
+# The recipe trains on every paced patient at hand, so these runs spare some to score pacing on.
+VENTRICULAR_PACING = "ludb: 45 93 95 111"
 
 
-def scores(variant, seed):
+def trained_variant(variant, seed):
     switches = [f"--model.{name}=false" for name in SWITCHED_OFF[variant]]
     config = read_config(
         "default", f"--output=runs/ablation/{variant}-{seed}", f"--seed={seed}", *switches, *sys.argv[1:]
     )
     config.trainer.max_epochs = (config.trainer.max_epochs + 1) // 2
-    model = trained(config)
-    results = {name: evaluate(held_out("holter"), model, Protocol(noise=noise)) for name, noise in NOISES.items()}
+    config.data.exclude = [*config.data.exclude, VENTRICULAR_PACING]
+    return trained(config)
+
+
+def scores(model):
+    holters = {name: evaluate(held_out("holter"), model, Protocol(noise=noise)) for name, noise in NOISES.items()}
+    holters["both leads"] = evaluate(held_out("holter"), model, Protocol(all_leads=True))
     clips = evaluate(held_out("clips"), model)["recordings"]
+    twelve_leads = evaluate(held_out("twelve_leads"), model, Protocol(all_leads=True))["recordings"]
+    paced = evaluate(resolve(VENTRICULAR_PACING), model, Protocol(all_leads=True))["recordings"]
     return {
-        **{f"svdb {name} F1, {noise}": f1(result, name) for name in "SV" for noise, result in results.items()},
+        **{f"svdb {name} F1, {case}": f1(result, name) for name in "SV" for case, result in holters.items()},
         "clips: AF F1": clips["atrial_fibrillation_f1"],
+        "12 leads: AF F1": twelve_leads["atrial_fibrillation_f1"],
+        "paced patients mostly Q": paced["by_diagnosis"]["paced"]["mostly_q"],
         "normal clips with an ectopic beat": clips["by_diagnosis"]["normal"]["with_ectopic"],
         "noisy clips: reliable beats": clips["by_diagnosis"]["noisy"]["reliable_beats"],
     }
 
 
 def stored_scores(variant, seed):
-    return stored(f"ablation/{variant}-{seed}", partial(scores, variant, seed))
+    return stored(f"ablation/{variant}-{seed}", lambda: scores(trained_variant(variant, seed)))
 
 
 if __name__ == "__main__":
