@@ -38,7 +38,3 @@ def stored(name, measure):
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(result + "\n")
     return json.loads(path.read_text())
-
-
-def f1(result, name):
-    return result["literature"]["classes"][name]["f1"]

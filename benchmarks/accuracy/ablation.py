@@ -7,14 +7,20 @@ import sys
 
 import numpy as np
 
-from benchmarks.experiments import f1, held_out, read_config, stored, trained
+from benchmarks.experiments import held_out, read_config, stored, trained
+from ecgnet.classes import AAMI
 from ecgnet.datasets.noise import RECORDED
 from ecgnet.datasets.splits import resolve
 from ecgnet.evaluation.scoring import Noise, Protocol, evaluate
+from ecgnet.evaluation.statistics import gross_figures
 from ecgnet.evaluation.tables import table
 
 SWITCHED_OFF = {"full": (), "cnn": ("dwt", "cumulant", "bispectrum", "teager"), "transforms": ("cnn",)}
-NOISES = {"clean": None, **{f"{snr} dB": Noise(list(RECORDED), snr, in_band=True) for snr in (6, 0)}}
+PROTOCOLS = {
+    "one lead": Protocol(),
+    **{f"noise at {snr} dB": Protocol(noise=Noise(list(RECORDED), snr, in_band=True)) for snr in (6, 0)},
+    "both leads": Protocol(all_leads=True),
+}
 SEEDS = 3
 # The recipe trains on every paced patient at hand, so these runs spare some to score pacing on.
 VENTRICULAR_PACING = "ludb: 45 93 95 111"
@@ -30,14 +36,26 @@ def trained_variant(variant, seed):
     return trained(config)
 
 
+def class_scores(model):
+    """Also without the record with the most S beats, whose one long run sways both classes."""
+    classes, figures = list(AAMI), {}
+    for case, protocol in PROTOCOLS.items():
+        records = evaluate(held_out("holter"), model, protocol)["literature"]["records"]
+        everyone = {name: np.array(record["confusion"]) for name, record in records.items()}
+        most_s = max(everyone, key=lambda name: everyone[name][classes.index("S")].sum())
+        others = {name: matrix for name, matrix in everyone.items() if name != most_s}
+        for group, confusions in {"svdb": everyone, f"svdb without {most_s}": others}.items():
+            by_class = gross_figures(confusions, classes)["classes"]
+            figures |= {f"{group}, {case}: {name} F1": by_class[name]["f1"] for name in "SV"}
+    return figures
+
+
 def scores(model):
-    holters = {name: evaluate(held_out("holter"), model, Protocol(noise=noise)) for name, noise in NOISES.items()}
-    holters["both leads"] = evaluate(held_out("holter"), model, Protocol(all_leads=True))
     clips = evaluate(held_out("clips"), model)["recordings"]
     twelve_leads = evaluate(held_out("twelve_leads"), model, Protocol(all_leads=True))["recordings"]
     paced = evaluate(resolve(VENTRICULAR_PACING), model, Protocol(all_leads=True))["recordings"]
     return {
-        **{f"svdb {name} F1, {case}": f1(result, name) for name in "SV" for case, result in holters.items()},
+        **class_scores(model),
         "clips: AF F1": clips["atrial_fibrillation_f1"],
         "12 leads: AF F1": twelve_leads["atrial_fibrillation_f1"],
         "paced patients mostly Q": paced["by_diagnosis"]["paced"]["mostly_q"],
