@@ -3,16 +3,15 @@
 from typing import TYPE_CHECKING
 
 from ecgnet.lazy import lazy_getattr
-
-__version__ = "1.1.0"
+from ecgnet.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from ecgnet.api import Stream, annotate
     from ecgnet.errors import InputError, InputWarning
     from ecgnet.inference.delineation import delineate
     from ecgnet.inference.denoising import denoise
-    from ecgnet.inference.pipeline import annotate, detect
+    from ecgnet.inference.pipeline import detect
     from ecgnet.inference.reading import read
-    from ecgnet.inference.stream import Stream
     from ecgnet.io.recording import Recording
     from ecgnet.results.beats import Beats
     from ecgnet.results.waves import Waves
@@ -37,9 +36,9 @@ _HOMES = {
     "InputError": "errors",
     "InputWarning": "errors",
     "Recording": "io.recording",
-    "Stream": "inference.stream",
+    "Stream": "api",
     "Waves": "results.waves",
-    "annotate": "inference.pipeline",
+    "annotate": "api",
     "delineate": "inference.delineation",
     "denoise": "inference.denoising",
     "detect": "inference.pipeline",

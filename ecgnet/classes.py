@@ -49,3 +49,10 @@ def aami_classes(classes: LabelSet) -> list[str]:
 def symbol_of(name: str, symbols: str) -> str:
     """The WFDB symbol that stands for a class."""
     return name if name in set(symbols) else symbols[0]
+
+
+def usual_class(classes: LabelSet) -> int | None:
+    """The index of the class of normal beats, wherever it is listed."""
+    with_normal = [index for index, symbols in enumerate(classes.values()) if "N" in symbols]
+    like_normal = [index for index, letter in enumerate(aami_classes(classes)) if letter == "N"]
+    return next(iter(with_normal + like_normal), None)

@@ -1,4 +1,4 @@
-"""Train with your own Lightning Trainer and a TensorBoard log, then test and export.
+"""Train with your own Lightning Trainer, then calibrate, test and export.
 
 python own_trainer.py "mitdb: 101 106 119 208" "mitdb: 114" [STEPS_PER_EPOCH]
 """
@@ -6,9 +6,8 @@ python own_trainer.py "mitdb: 101 106 119 208" "mitdb: 114" [STEPS_PER_EPOCH]
 import sys
 
 import pytorch_lightning as pl
-from pytorch_lightning.loggers import TensorBoardLogger
 
-from ecgnet.training import BeatClassifier, BeatDataModule, export
+from ecgnet.training import BeatClassifier, BeatDataModule, calibrate, export
 
 if __name__ == "__main__":
     train, held_out = sys.argv[1:3]
@@ -16,8 +15,10 @@ if __name__ == "__main__":
     data = BeatDataModule(train=[train], validation=[held_out], test=[held_out], steps_per_epoch=steps)
     model = BeatClassifier()
 
-    trainer = pl.Trainer(max_epochs=2, logger=TensorBoardLogger("runs", name="own-trainer"), log_every_n_steps=1)
+    # Lightning logs for TensorBoard if that is installed, and else to a CSV file.
+    trainer = pl.Trainer(max_epochs=2, default_root_dir="runs/own-trainer", log_every_n_steps=1)
     trainer.fit(model, datamodule=data)
+    calibrate(model, data)
     trainer.test(model, datamodule=data)
     export(model, "own-trainer.onnx")
-    print("See the curves with: tensorboard --logdir runs")
+    print(f"The log is in {trainer.log_dir}")

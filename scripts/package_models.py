@@ -22,7 +22,7 @@ def package_detector():
 def package_classifier(name):
     model = BeatClassifier.from_pretrained(name)
     export(model, PACKAGED / f"{name}.onnx", trace=True)
-    if model.net.config.generation > 1:  # this file holds a copy of the packaged detector
+    if model.net.is_rich:  # this file holds a copy of the packaged detector
         export(model, PACKAGED / f"{name}{END_TO_END}.onnx", end_to_end=True, trace=True)
 
 

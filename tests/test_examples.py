@@ -43,9 +43,11 @@ def test_the_wheel_is_small_and_is_what_the_examples_import(wheel, python):
     assert python("-c", "import ecgnet; print(ecgnet.__file__)").startswith(str(wheel.parent))
 
 
-def test_own_trainer(python, patients, tmp_path):
-    assert "test_f1" in python(example("own_trainer"), f"{patients}: a b", f"{patients}: c", "2")
-    assert list(tmp_path.glob("runs/own-trainer/*/events.*"))
+def test_own_trainer_without_tensorboard(python, patients, tmp_path):
+    script = "import runpy, sys; sys.modules['tensorboard'] = None; "
+    script += f"runpy.run_path({str(example('own_trainer'))!r}, run_name='__main__')"
+    assert "test_f1" in python("-c", script, f"{patients}: a b", f"{patients}: c", "2")
+    assert list(tmp_path.glob("runs/own-trainer/**/metrics.csv"))
     assert (tmp_path / "own-trainer.onnx").exists()
 
 

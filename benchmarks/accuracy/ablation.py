@@ -26,14 +26,14 @@ SEEDS = 3
 VENTRICULAR_PACING = "ludb: 45 93 95 111"
 
 
-def trained_variant(variant, seed):
+def variant_config(variant, seed):
     switches = [f"--model.{name}=false" for name in SWITCHED_OFF[variant]]
     config = read_config(
         "default", f"--output=runs/ablation/{variant}-{seed}", f"--seed={seed}", *switches, *sys.argv[1:]
     )
     config.trainer.max_epochs = (config.trainer.max_epochs + 1) // 2
     config.data.exclude = [*config.data.exclude, VENTRICULAR_PACING]
-    return trained(config)
+    return config
 
 
 def class_scores(model):
@@ -65,7 +65,8 @@ def scores(model):
 
 
 def stored_scores(variant, seed):
-    return stored(f"ablation/{variant}-{seed}", lambda: scores(trained_variant(variant, seed)))
+    config = variant_config(variant, seed)
+    return stored(f"ablation/{variant}-{seed}", [config, PROTOCOLS], lambda: scores(trained(config)))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from ecgnet.evaluation.confusion import count_pairs
 from ecgnet.evaluation.scoring import classify_at, reference_peaks
 from ecgnet.evaluation.statistics import gross_figures
 from ecgnet.evaluation.tables import class_table
-from ecgnet.inference.classifier import load_model
+from ecgnet.loading import load_model
 from ecgnet.training import BeatClassifier
 from ecgnet.training.adaptation import adapt
 

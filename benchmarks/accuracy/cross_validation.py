@@ -4,7 +4,6 @@ python -m benchmarks.accuracy.cross_validation [--key value ...]
 """
 
 import sys
-from functools import partial
 
 import numpy as np
 
@@ -14,7 +13,8 @@ from ecgnet.datasets.splits import resolve
 from ecgnet.evaluation.scoring import Protocol, evaluate
 from ecgnet.evaluation.statistics import gross_figures
 from ecgnet.evaluation.tables import class_table
-from ecgnet.inference.classifier import load_model
+from ecgnet.loading import load_model
+from ecgnet.training.checkpoints import checkpoint_file
 
 FOLDS = 5
 USES_ALL_LEADS = {"first lead": False, "both leads": True}
@@ -24,21 +24,18 @@ def entries(records):
     return [f"{record.parent.name}: {record.name}" for record in records]
 
 
-def model_and_unseen_records(fold):
-    recipe = read_config("default").data
-    svdb = sorted(record for record in [*resolve(recipe.train), *held_out("holter")] if record.parent.name == "svdb")
-    unseen = svdb[fold::FOLDS]
-    if fold == FOLDS - 1:
-        return load_model("default"), unseen
+def config_and_unseen_records(fold):
     config = read_config("default", f"--output=runs/folds/{fold}", *sys.argv[1:])
-    config.data.train = [*recipe.train, *entries(held_out("holter"))]
-    config.data.exclude = [*recipe.exclude, *entries(unseen)]
-    config.data.validation = entries(record for record in resolve(recipe.validation) if record not in unseen)
-    return trained(config), unseen
+    data = config.data
+    svdb = sorted(record for record in [*resolve(data.train), *held_out("holter")] if record.parent.name == "svdb")
+    unseen = svdb[fold::FOLDS]
+    data.train = [*data.train, *entries(held_out("holter"))]
+    data.exclude = [*data.exclude, *entries(unseen)]
+    data.validation = entries(record for record in resolve(data.validation) if record not in unseen)
+    return config, unseen
 
 
-def confusions(fold):
-    model, unseen = model_and_unseen_records(fold)
+def confusions(model, unseen):
     matrices = {}
     for leads, all_leads in USES_ALL_LEADS.items():
         result = evaluate(unseen, model, Protocol(all_leads=all_leads))
@@ -48,7 +45,10 @@ def confusions(fold):
 
 
 def stored_confusions(fold):
-    return stored(f"folds/{fold}", partial(confusions, fold))
+    config, unseen = config_and_unseen_records(fold)
+    if fold == FOLDS - 1 and not sys.argv[1:]:  # the unchanged recipe's last fold is the shipped model
+        return stored(f"folds/{fold}", [checkpoint_file("default")], lambda: confusions(load_model("default"), unseen))
+    return stored(f"folds/{fold}", [config], lambda: confusions(trained(config), unseen))
 
 
 if __name__ == "__main__":

@@ -12,12 +12,12 @@ import numpy as np
 import ecgnet
 from benchmarks.experiments import held_out
 from ecgnet.datasets.records import load_record
-from ecgnet.dsp.quality import Stretch, overlaps
 from ecgnet.evaluation.rhythms import reference_rhythms
 from ecgnet.evaluation.scoring import Protocol, evaluate
 from ecgnet.evaluation.statistics import percent
 from ecgnet.evaluation.tables import class_table, table
-from ecgnet.inference.classifier import load_model
+from ecgnet.loading import load_model
+from ecgnet.stretches import Stretch, overlaps
 
 VT, VF = "ventricular_tachycardia", "ventricular_fibrillation"
 SUSTAINED_S = 30

@@ -14,7 +14,7 @@ from ecgnet.datasets.splits import resolve
 from ecgnet.dsp.resampling import rate_ratio, resample, rescaled
 from ecgnet.evaluation.scoring import classify_at, reference_peaks
 from ecgnet.evaluation.tables import table
-from ecgnet.inference.classifier import load_model
+from ecgnet.loading import load_model
 
 
 def variants(signal, fs, peaks):

@@ -12,11 +12,11 @@ import ecgnet
 from benchmarks.experiments import held_out
 from ecgnet.datasets.records import load_record
 from ecgnet.datasets.splits import resolve
-from ecgnet.dsp.quality import covered_seconds
 from ecgnet.evaluation.matching import pair_beats
 from ecgnet.evaluation.statistics import percent
 from ecgnet.evaluation.tables import table
-from ecgnet.inference.classifier import load_model
+from ecgnet.loading import load_model
+from ecgnet.stretches import covered_seconds
 
 RATES_BPM = (120, 150, 200)
 LEADS = {"one lead": slice(1), "both leads": slice(None)}

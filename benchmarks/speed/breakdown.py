@@ -1,9 +1,11 @@
 """Where a day's time goes on one thread: by stage, and by operator within the two graphs.
 
-python -m benchmarks.speed.breakdown
+python -m benchmarks.speed.breakdown [--model NAME|FILE]
 """
 
+import argparse
 import cProfile
+import gc
 import json
 import os
 import pstats
@@ -11,16 +13,16 @@ import tempfile
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
+from unittest import mock
 
 os.environ["OMP_NUM_THREADS"] = "1"
 
-import onnxruntime
-
-from benchmarks.speed.inference import one_lead, write_days
+import ecgnet
+from benchmarks.speed.inference import write_days
 from ecgnet.cli import main
 from ecgnet.datasets.splits import resolve
 from ecgnet.evaluation.tables import table
-from ecgnet.inference.sessions import PACKAGED
+from ecgnet.inference import sessions
 
 # The file and the function whose time, callees included, each stage is.
 STAGES = {
@@ -29,41 +31,58 @@ STAGES = {
     "reading": ("recording.py", "pieces"),
     "resampling": ("resampling.py", "resample"),
     "dead stretches": ("quality.py", "dead_stretches"),
-    "events": ("events.py", "find_events"),
-    "writing": ("atomic.py", "write_pieces"),
+    "events": ("kinds.py", "find_events"),
+    "writing": ("atomic.py", "write_together"),
 }
 LARGEST_OPERATORS = 8
+PROFILED_RECORDS = "mitdb: 1?1 2?3"
 
 
-def by_stage(folder):
+def by_stage(folder, model):
     record = write_days(folder, resolve(["mitdb"]), 1)
     with cProfile.Profile() as profile, suppress(SystemExit):
-        main(["annotate", str(record), "--lead", "MLII", "-o", str(folder / "out")])
+        main(["annotate", str(record), "--lead", "MLII", "--model", model, "-o", str(folder / "out")])
     stats = pstats.Stats(profile)
     totals = Counter()
     for (file, _, name), (_, _, _, seconds, _) in stats.stats.items():
         totals[Path(file).name, name] = max(seconds, totals[Path(file).name, name])
+    assert all(key in totals for key in STAGES.values()), "a stage names a function that did not run"
     stages = {stage: totals[key] for stage, key in STAGES.items()}
     return stages | {"the rest": stats.total_tt - sum(stages.values())}
 
 
-def by_operator(folder):
-    options = onnxruntime.SessionOptions()
-    options.enable_profiling, options.profile_file_prefix = True, str(folder / "profile")
-    options.intra_op_num_threads, options.log_severity_level = 1, 3
-    session = onnxruntime.InferenceSession(PACKAGED / "default-end-to-end.onnx", options)
-    signal = one_lead(resolve(["mitdb: 101"])[0])
-    for _ in range(10):
-        session.run(None, {"signal": signal})
+def by_operator(folder, model):
+    """Of the very sessions that label a recording, with profiling switched on."""
+    usual_options = sessions.session_options
+    opened = []
+
+    def profiling(**settings):
+        options = usual_options(**settings)
+        options.enable_profiling = True
+        options.profile_file_prefix = str(folder / f"profile-{len(opened)}")
+        opened.append(options)
+        return options
+
+    sessions._session.cache_clear()
+    with mock.patch.object(sessions, "session_options", profiling):
+        for record in resolve([PROFILED_RECORDS]):
+            ecgnet.annotate(record, lead="MLII", model=model)
+    sessions._session.cache_clear()  # a session writes its profile when it goes
+    gc.collect()
     totals = Counter()
-    for event in json.loads(Path(session.end_profiling()).read_text()):
-        if event["name"].endswith("_kernel_time"):
-            totals[event["args"]["op_name"]] += event["dur"]
+    for profile in folder.glob("profile-*.json"):
+        for event in json.loads(profile.read_text()):
+            if event["name"].endswith("_kernel_time"):
+                totals[event["args"]["op_name"]] += event["dur"]
     largest = dict(totals.most_common(LARGEST_OPERATORS))
     return largest | {"the rest": totals.total() - sum(largest.values())}
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--model", default="default")
+    model = parser.parse_args().model
     with tempfile.TemporaryDirectory() as scratch:
-        for title, times in {"stage": by_stage(Path(scratch)), "operator": by_operator(Path(scratch))}.items():
+        for title, measure in {"operator": by_operator, "stage": by_stage}.items():
+            times = measure(Path(scratch), model)
             print(table([[title, "%"], *([name, 100 * each / sum(times.values())] for name, each in times.items())]))

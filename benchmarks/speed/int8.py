@@ -1,8 +1,9 @@
 """What ONNX Runtime's int8 quantisation would gain, and what it would change, on some training records.
 
-python -m benchmarks.speed.int8
+python -m benchmarks.speed.int8 [--model NAME|FILE]
 """
 
+import argparse
 import logging
 import tempfile
 import time
@@ -16,11 +17,13 @@ from onnxruntime import quantization
 from benchmarks.speed.inference import one_lead
 from ecgnet.datasets.splits import resolve
 from ecgnet.evaluation.tables import table
-from ecgnet.inference.sessions import PACKAGED
+from ecgnet.inference.sessions import MODELS, PACKAGED, open_session, served_file
+from ecgnet.loading import load_model
 
 # Seven bits, since a processor without VNNI overflows with eight.
 WEIGHTS = {"weight_type": quantization.QuantType.QInt8, "per_channel": True, "reduce_range": True}
-CALIBRATION_SAMPLES, SMALLEST_MATRIX = 20_000, 2_000
+CALIBRATION_SAMPLES = 20_000
+SMALLEST_MATRIX = 2_000
 
 
 class Calibration(quantization.CalibrationDataReader):
@@ -31,18 +34,13 @@ class Calibration(quantization.CalibrationDataReader):
         return next(self.feeds, None)
 
 
-def session(path, folded=None):
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads, options.log_severity_level = 1, 3
-    if folded:
-        options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
-        options.optimized_model_filepath = str(folded)
-    return onnxruntime.InferenceSession(path, options)
-
-
-def quantised_classifier(folder):
+def quantised_classifier(source, folder):
     """The large matrix products alone: the front end's filters need their precision."""
-    session(PACKAGED / "default.onnx", folded=folder / "folded.onnx")
+    folding = onnxruntime.SessionOptions()
+    folding.log_severity_level = 3
+    folding.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
+    folding.optimized_model_filepath = str(folder / "folded.onnx")
+    onnxruntime.InferenceSession(source, folding)
     graph = onnx.load(folder / "folded.onnx").graph
     large = {each.name for each in graph.initializer if len(each.dims) == 2 and np.prod(each.dims) > SMALLEST_MATRIX}
     nodes = [n.name for n in graph.node if n.op_type == "MatMul" and n.input[1] in large and "filter" not in n.input[1]]
@@ -58,24 +56,39 @@ def quantised_detector(folder, signals):
     return target
 
 
-def timed(path, output, feeds):
-    runner, start = session(path), time.process_time()
-    return [runner.run([output], feed)[0] for feed in feeds], time.process_time() - start
+def timed(work, inputs):
+    work(*inputs[0])  # the first call allocates
+    start = time.process_time()
+    return [work(*each) for each in inputs], time.process_time() - start
+
+
+def detected(path, signals):
+    session = open_session(path)
+    return timed(lambda signal: session.run(["peaks"], {"signal": signal})[0], [[signal] for signal in signals])
+
+
+def labelled(path, signals, peaks):
+    """Through the file, the inputs and the session's options with which ``annotate`` labels."""
+    inputs = [(signal, found, np.zeros(len(found), bool)) for signal, found in zip(signals, peaks, strict=True)]
+    verdicts, seconds = timed(load_model(path).read, inputs)
+    return np.concatenate([each.probabilities.argmax(1) for each in verdicts]), seconds
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--model", default="default", help="a shipped model, or an .onnx file")
+    model = parser.parse_args().model
+    classifier = served_file(model) if model in MODELS else Path(model)
     logging.disable(logging.WARNING)
     signals = [one_lead(path) for path in resolve(["mitdb: ds1"])]
     rows = [["network", "float32, s", "int8, s", "% of beats changed"]]
     with tempfile.TemporaryDirectory() as scratch:
-        files = PACKAGED / "detector.onnx", quantised_detector(Path(scratch), signals)
-        (peaks, seconds), (others, quick) = (timed(file, "peaks", [{"signal": x} for x in signals]) for file in files)
+        peaks, seconds = detected(PACKAGED / "detector.onnx", signals)
+        others, quick = detected(quantised_detector(Path(scratch), signals), signals)
         changed = sum(abs(len(a) - len(b)) for a, b in zip(peaks, others, strict=True))
         rows.append(["detector (beats won or lost)", seconds, quick, 100 * changed / sum(map(len, peaks))])
 
-        feeds = [{"signal": x[:, 0], "peaks": found} for x, found in zip(signals, peaks, strict=True)]
-        files = PACKAGED / "default.onnx", quantised_classifier(Path(scratch))
-        (exact, seconds), (rough, quick) = (timed(file, "probabilities", feeds) for file in files)
-        changed = np.concatenate(exact).argmax(1) != np.concatenate(rough).argmax(1)
-        rows.append(["classifier (labels)", seconds, quick, 100 * changed.mean()])
+        exact, seconds = labelled(classifier, signals, peaks)
+        rough, quick = labelled(quantised_classifier(classifier, Path(scratch)), signals, peaks)
+        rows.append(["classifier (labels)", seconds, quick, 100 * (exact != rough).mean()])
     print(table(rows))

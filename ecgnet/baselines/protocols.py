@@ -16,7 +16,7 @@ from ecgnet.errors import InputError, parsing
 from ecgnet.evaluation.confusion import count_pairs
 from ecgnet.evaluation.scoring import Noise, classify_at, reference_peaks
 from ecgnet.evaluation.statistics import figures
-from ecgnet.inference.classifier import load_model
+from ecgnet.loading import load_model
 
 Split = tuple[np.ndarray, np.ndarray]
 
@@ -66,7 +66,8 @@ def score(recipe: Recipe, outcomes: Iterable[tuple[np.ndarray, np.ndarray]]) -> 
 
 def run_recipe(recipe: Recipe) -> dict[str, Any]:
     examples = draw_examples(recipe)
-    features, labels = compute_features(recipe, examples), examples.label
+    features = compute_features(recipe, examples)
+    labels = examples.label
     shuffled = StratifiedShuffleSplit(recipe.repeats, test_size=recipe.test_share, random_state=recipe.seed)
     protocols = {"paper": list(shuffled.split(features, labels)), "patients": patient_splits(recipe, examples)}
 

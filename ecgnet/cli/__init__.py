@@ -1,16 +1,19 @@
 """The ``ecgnet`` command: argument parsing and printing. Heavy imports wait until a command runs."""
 
 import os
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 import click
 
-from ecgnet import __version__
 from ecgnet.cli import models, recordings
 from ecgnet.cli.messages import say
 from ecgnet.errors import InputError, InputWarning
+from ecgnet.version import __version__
 
 _EXTRAS = {
     **dict.fromkeys(["torch", "torchmetrics", "pytorch_lightning", "jsonargparse"], "train"),
@@ -59,9 +62,22 @@ def _run(arguments: Sequence[str] | None) -> int:
     return 2
 
 
+@contextmanager
+def _unwinding_on_sigterm() -> Iterator[None]:
+    """By default the signal ends the process at once, which would leave scratch files behind."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    former = signal.signal(signal.SIGTERM, lambda number, _frame: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, former)
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Exit with 0 on success, 2 for bad input or usage, and 1 if some of several inputs failed."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _unwinding_on_sigterm():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
         sys.exit(_run(arguments))

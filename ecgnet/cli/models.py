@@ -12,9 +12,9 @@ import click
 
 from ecgnet.cli import options
 from ecgnet.cli.messages import say
+from ecgnet.datasets.databases import DATABASES
 from ecgnet.errors import InputError
 
-_MOST_NAMES = 50
 _WITH_OVERRIDES = {"ignore_unknown_options": True}
 _overrides = click.argument("overrides", nargs=-1, type=click.UNPROCESSED, metavar="[--KEY VALUE]...")
 _end_to_end = click.option(
@@ -38,14 +38,11 @@ def _check_suffix(output: Path, *suffixes: str) -> None:
         raise InputError(f"{output}: give -o a name that ends in {' or '.join(suffixes)}")
 
 
-@click.command()
+@click.command(epilog=f"The databases are {', '.join(DATABASES)}.")
 @click.argument("databases", nargs=-1, required=True, metavar="DATABASE...")
 @click.option("--mirror", metavar="URL", help="A server laid out like PhysioNet's files/ folder.")
 def download(databases: tuple[str, ...], mirror: str | None) -> None:
-    """Fetch databases into ECGNET_DATA.
-
-    They are mitdb, svdb, nstdb, vfdb, qtdb, ludb, cudb, afdb, challenge-2017 and ecg-arrhythmia.
-    """
+    """Fetch databases into ECGNET_DATA."""
     from ecgnet.datasets.download import PHYSIONET, download
     from ecgnet.datasets.splits import data_root
 
@@ -138,10 +135,6 @@ def _protocol(peaks: str, detector: str, noise: str | None, snr: float | None, i
     )
 
 
-def _listing(names: list[str]) -> str:
-    return ", ".join(names[:_MOST_NAMES]) + (f" and {len(names) - _MOST_NAMES} more" if names[_MOST_NAMES:] else "")
-
-
 @click.command()
 @click.argument("database", metavar="DATABASE_DIR", type=options.PATH)
 @click.option("--split", help="ds1, ds2, paced, all, names or patterns. By default ds2 for MIT-BIH, or else all.")
@@ -162,19 +155,20 @@ def evaluate(database: Path, split: str | None, model: str, trust_code: bool, as
 
     A bare name such as mitdb is looked for in ECGNET_DATA.
     """
+    from ecgnet.datasets.patients import listing
     from ecgnet.datasets.splits import records_to_score
     from ecgnet.evaluation.scoring import evaluate
     from ecgnet.evaluation.tables import evaluation_text
-    from ecgnet.inference.classifier import load_model
+    from ecgnet.loading import load_model
 
     protocol = _protocol(**settings)
     result = evaluate(
         records_to_score(database, split), load_model(model, trust_code=trust_code), protocol, progress=True
     )
     if result["skipped"]:
-        say(f"note: skipped {_listing(result['skipped'])}, for want of labels in a .{protocol.annotator} file")
+        say(f"note: skipped {listing(result['skipped'])}, for want of labels in a .{protocol.annotator} file")
     if result["seen_in_training"]:
-        say(f"warning: the model has seen {_listing(result['seen_in_training'])}; their scores flatter it")
+        say(f"warning: the model has seen {listing(result['seen_in_training'])}; their scores flatter it")
     click.echo(json.dumps(result) if as_json else evaluation_text(result))
 
 

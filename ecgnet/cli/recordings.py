@@ -15,7 +15,8 @@ _FILE_FORMATS = ("csv", "json", "npy")
 
 def _destination(output: str, format: str) -> dict[str, Any]:
     """A name that ends like one of the command's formats is a file, unless it is a folder already."""
-    path, command = Path(output), click.get_current_context().command
+    path = Path(output)
+    command = click.get_current_context().command
     formats = next(option.type.choices for option in command.params if option.name == "format")  # type: ignore[attr-defined]
     suffix = path.suffix.lower()[1:]
     if suffix not in _FILE_FORMATS or path.is_dir() or output.endswith(("/", os.sep)):
@@ -97,12 +98,12 @@ def report(
     source: Path, output: Path, peaks: str | None, model: str, trust_code: bool, detector: str, **reading: Any
 ) -> None:
     """Write a self-contained HTML report of one recording."""
+    from ecgnet.api import annotate
     from ecgnet.cli.jobs import Job, check_spares_inputs
     from ecgnet.cli.summaries import describe, describe_leads
-    from ecgnet.inference.classifier import load_model
-    from ecgnet.inference.pipeline import annotate
     from ecgnet.inference.reading import open_recording
     from ecgnet.io.source import ReadOptions
+    from ecgnet.loading import load_model
     from ecgnet.report import write_report
 
     recording = open_recording(source, ReadOptions(**reading))
@@ -125,8 +126,8 @@ def demo(output: Path) -> None:
     """Label five real minutes of ECG, and write their report."""
     from sleepecg import get_toy_ecg
 
+    from ecgnet.api import annotate
     from ecgnet.cli.summaries import describe
-    from ecgnet.inference.pipeline import annotate
     from ecgnet.io.atomic import write_pieces
     from ecgnet.io.recording import Recording
     from ecgnet.report import write_report
@@ -150,9 +151,9 @@ def stream(fs: float, format: str, model: str, trust_code: bool) -> None:
 
     Beats go to standard output. Events go to standard error, or with --format json among the beats.
     """
+    from ecgnet.api import Stream
     from ecgnet.cli.streaming import run_stream
-    from ecgnet.inference.classifier import load_model
-    from ecgnet.inference.stream import Stream
+    from ecgnet.loading import load_model
 
     run_stream(Stream(fs, load_model(model, trust_code=trust_code)), as_json=format == "json")
 

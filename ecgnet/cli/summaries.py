@@ -5,11 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ecgnet.dsp.quality import covered_seconds
 from ecgnet.results.beats import Beats
 from ecgnet.results.events import Event
-
-_NOTABLE = ("ventricular_fibrillation", "ventricular_tachycardia", "pause", "atrial_fibrillation", "paced")
+from ecgnet.results.kinds import KINDS
+from ecgnet.stretches import covered_seconds
 
 
 def describe_leads(leads: Sequence[str], fs: float) -> str:
@@ -17,10 +16,11 @@ def describe_leads(leads: Sequence[str], fs: float) -> str:
 
 
 def describe(beats: Beats, events: Sequence[Event]) -> str:
-    label, kinds = beats.label, Counter(event.kind for event in events)
+    label = beats.label
+    found = Counter(event.kind for event in events)
     counts = ", ".join(f"{np.sum(label == name)} {name}" for name in beats.classes if name in label)
     parts = [f"{len(beats)} beats" + (f" ({counts})" if counts else "")]
-    parts += [f"{kind.replace('_', ' ')} ({kinds[kind]})" for kind in _NOTABLE if kinds[kind]]
+    parts += [f"{name.replace('_', ' ')} ({found[name]})" for name, kind in KINDS.items() if kind.lane and found[name]]
     if beats.rhythm is None:
         parts.append("atrial fibrillation and pacing not assessed by this model")
     if beats.unreadable:

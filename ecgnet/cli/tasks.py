@@ -10,18 +10,19 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from ecgnet.api import annotate
 from ecgnet.cli import owners
 from ecgnet.cli.jobs import Job
 from ecgnet.cli.summaries import describe, describe_leads
 from ecgnet.errors import InputWarning
-from ecgnet.inference.classifier import Model, load_model
-from ecgnet.inference.pipeline import annotate
+from ecgnet.inference.classifier import Model
 from ecgnet.inference.reading import open_recording
-from ecgnet.io.atomic import write_pieces
+from ecgnet.io.atomic import write_together
 from ecgnet.io.recording import Recording
 from ecgnet.io.signals import signal_csv, signal_npy
 from ecgnet.io.source import ReadOptions
-from ecgnet.results import wfdb_marks, writers
+from ecgnet.loading import load_model
+from ecgnet.results import saving, wfdb_marks, writers
 
 
 class Found(NamedTuple):
@@ -48,8 +49,7 @@ class Task:
     def targets(self, name: str) -> list[Path]:
         """The main output first."""
         if self.file:
-            stem = self.file.stem.removesuffix(f".{self.kind}")
-            return [self.file, *(self.file.with_name(f"{stem}.{kind}.csv") for kind in self.listing_kinds())]
+            return [self.file, *(saving.listing_path(self.file, kind) for kind in self.listing_kinds())]
         extension = "" if self.format == "wfdb" else f".{self.format}"
         names = [f"{name}.{self.kind}{extension}", *(f"{name}.{kind}.csv" for kind in self.listing_kinds())]
         return [self.folder / each for each in names] if self.folder else []
@@ -67,13 +67,9 @@ class Task:
 
     def _write(self, name: str, found: Found) -> Path:
         main, *listings = self.targets(name)
-        # Before the main output, whose presence marks the job as finished.
-        for path, kind in zip(listings, self.listing_kinds(), strict=True):
-            if (content := found.listings[kind]) is not None:
-                write_pieces(path, content)
-            elif path.is_file():
-                path.unlink()
-        write_pieces(main, found.content)
+        beside = {path: found.listings[kind] for path, kind in zip(listings, self.listing_kinds(), strict=True)}
+        # The main output comes last, since its presence marks the job as finished.
+        write_together(beside | {main: found.content})
         return main
 
     def run(self, job: Job, progress: bool) -> str:
@@ -115,20 +111,17 @@ class AnnotateTask(Task):
         return _model(self, path.stat().st_mtime_ns if path.is_file() else None)
 
     def listing_kinds(self) -> tuple[str, ...]:
-        return ("unreadable", "events") if self.format == "csv" else ()
+        return saving.LISTINGS if self.format == "csv" else ()
 
     def process(self, job: Job, recording: Recording, progress: bool) -> Found:
-        peaks, model = job.read_peaks(self.peaks, recording), self.loaded_model()
+        peaks = job.read_peaks(self.peaks, recording)
+        model = self.loaded_model()
         beats = annotate(
             recording, peaks=peaks, model=model, detector=self.detector, device=self.device, progress=progress
         )
-        encode = {"csv": writers.beats_csv, "json": writers.beats_json, "wfdb": wfdb_marks.beats_wfdb}[self.format]
-        events = beats.events()
-        listings = {
-            "unreadable": writers.unreadable_csv(beats) if beats.unreadable else None,
-            "events": writers.events_csv(beats, events),
-        }
-        return Found(f"{describe_leads(beats.leads, beats.fs)}, {describe(beats, events)}", encode(beats), listings)  # type: ignore[arg-type]
+        description = f"{describe_leads(beats.leads, beats.fs)}, {describe(beats, beats.events())}"
+        listings = saving.listings(beats) if self.listing_kinds() else {}
+        return Found(description, saving.ENCODERS[self.format](beats), listings)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+UNFINISHED = ".unfinished"  # a file that lies in a database's folder until its download is whole
+
 
 class Database(NamedTuple):
     """Where a database lies on PhysioNet, and which of its files ecgnet needs."""
@@ -21,6 +23,7 @@ DATABASES = {
     "ludb": Database("1.0.1", r"data/\w+\.(hea|dat|i{1,3}|av[rlf]|v[1-6])", "data", flatten=True),
     "cudb": Database(),
     "afdb": Database(files=r"\w+\.(hea|atr|qrs)"),  # training uses its RR intervals alone
+    "ltafdb": Database(files=r"\w+\.(hea|atr)"),  # the same, with their labels
     "challenge-2017": Database(files=r"training/(\w+/\w+\.(hea|mat)|REFERENCE-v3\.csv)", records_in="training"),
     "ecg-arrhythmia": Database(files=r"WFDBRecords/\d+/\d+/\w+\.(hea|mat)", records_in="WFDBRecords"),
 }

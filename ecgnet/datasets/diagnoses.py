@@ -6,6 +6,7 @@ from enum import StrEnum
 from functools import lru_cache
 from pathlib import Path
 
+from ecgnet.datasets import snomed
 from ecgnet.datasets.splits import record_name
 from ecgnet.errors import InputError
 from ecgnet.io.wfdb.header import read_header, record_stem
@@ -24,6 +25,7 @@ class Diagnosis(StrEnum):
     PACED = "paced"
     OTHER = "other"  # abnormal, and not atrial fibrillation
     NOISY = "noisy"
+    UNKNOWN = "unknown"  # a code or a rhythm that is not listed here, and so could be anything
 
 
 _CHALLENGE_2017 = {
@@ -32,14 +34,6 @@ _CHALLENGE_2017 = {
     "o": Diagnosis.OTHER,
     "~": Diagnosis.NOISY,
 }
-_SNOMED = {
-    Diagnosis.ATRIAL_FIBRILLATION: "164889003 164890007",
-    Diagnosis.VENTRICULAR_ECTOPY: "17338001 11157007 75532003 13640000 251180001 427172004 164884008",
-    Diagnosis.SUPRAVENTRICULAR_ECTOPY: "284470004 251173003 251164006 63593006",
-    Diagnosis.PACED: "10370003",
-    # Supraventricular tachycardias, wandering pacemakers and junctional escapes.
-    Diagnosis.OTHER: "426761007 713422000 233896004 233897008 195101003 426995002",
-}
 _LUDB_WORDS = {
     Diagnosis.ATRIAL_FIBRILLATION: r"atrial (fibrillation|flutter)",
     Diagnosis.VENTRICULAR_ECTOPY: r"ventricular extrasystole",
@@ -47,6 +41,7 @@ _LUDB_WORDS = {
     Diagnosis.PACED: r"ventricular pacing|p-synchrony",
     Diagnosis.OTHER: r"wandering|atrial pacing|iii degree",
 }
+_LUDB_SINUS = r"rhythm: *(irregular )?sinus"
 # WFDB's names for rhythms. Those that are missing, such as NOISE, say nothing certain.
 RHYTHMS = {
     **dict.fromkeys(["N", "NSR", "SBR", "BI", "BII", "B", "T", "AB", "PREX"], Diagnosis.SINUS),
@@ -87,10 +82,12 @@ def reference_table(record: Path) -> Path | None:
 def _from_header(comments: list[str]) -> frozenset[Diagnosis]:
     text = "\n".join(comments).lower()
     if line := re.search(r"^\s*dx:(.*\d.*)", text, re.MULTILINE):
-        codes = set(re.findall(r"\d+", line[1]))
-        found = {diagnosis for diagnosis, listed in _SNOMED.items() if codes & set(listed.split())}
+        codes = re.findall(r"\w+", line[1])
+        found = {Diagnosis(snomed.MEANINGS.get(code, Diagnosis.UNKNOWN)) for code in codes} - {Diagnosis.NORMAL}
     elif "<diagnoses>" in text:
         found = {diagnosis for diagnosis, words in _LUDB_WORDS.items() if re.search(words, text)}
+        if not (found or re.search(_LUDB_SINUS, text)):
+            found = {Diagnosis.UNKNOWN}
     else:
         return frozenset()
     return frozenset(found or {Diagnosis.NORMAL})

@@ -1,46 +1,119 @@
 """Fetching PhysioNet databases, checked against their published checksums."""
 
+import hashlib
 import re
+import time
+from collections.abc import Callable
+from functools import partial
+from http import HTTPStatus
 from pathlib import Path
+from typing import TypeVar
 
-import pooch
 import requests
 
-from ecgnet.datasets.databases import DATABASES
+from ecgnet.datasets.databases import DATABASES, UNFINISHED
 from ecgnet.errors import InputError
+from ecgnet.io.atomic import replacing, write_text, writing
 from ecgnet.progress import with_progress
 
 PHYSIONET = "https://physionet.org/files"
+RETRY_WAITS_S = (0.5, 2.0, 6.0)
 _TIMEOUT_S = 30
+_BLOCK_BYTES = 1 << 16
+_PASSING_REFUSALS = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+_AGAIN = "run the command again, which keeps the finished files"
+Result = TypeVar("Result")
 
 
-def download(database: str, root: Path, mirror: str = PHYSIONET) -> Path:
-    """Fetch what is missing or damaged in ``root/database``. Finished files survive an interruption."""
-    if database not in DATABASES:
-        raise InputError(f"the database {database!r} is unknown; choose from {', '.join(DATABASES)}")
-    base, folder = f"{mirror.rstrip('/')}/{database}/{DATABASES[database].version}", root / database
-    pooch.get_logger().setLevel("WARNING")
-    try:
-        listing = requests.get(f"{base}/SHA256SUMS.txt", timeout=_TIMEOUT_S)
-        listing.raise_for_status()
-        entries = re.findall(r"^([0-9a-f]{64}) +\*?(\S+)\s*$", listing.text, re.MULTILINE)
-        files = [(digest, name) for digest, name in entries if re.fullmatch(DATABASES[database].files, name)]
-        if not files:
+class _DamagedError(Exception):
+    """A file came with another checksum than the listed one."""
+
+
+def _may_pass(error: Exception) -> bool:
+    if isinstance(error, requests.HTTPError) and error.response is not None:
+        status = error.response.status_code
+        return status >= HTTPStatus.INTERNAL_SERVER_ERROR or status in _PASSING_REFUSALS
+    # A ValueError of requests is a malformed address.
+    return not isinstance(error, requests.exceptions.SSLError | ValueError)
+
+
+def _cause_and_cure(error: Exception) -> str:
+    if isinstance(error, _DamagedError):
+        return f"the download has the wrong checksum; {_AGAIN}, or try another --mirror"
+    if isinstance(error, requests.exceptions.SSLError):
+        return (
+            "the TLS connection failed, or the server's certificate is not trusted; check --mirror and the clock, "
+            "and behind a proxy set REQUESTS_CA_BUNDLE to its certificate"
+        )
+    if isinstance(error, requests.HTTPError) and error.response is not None:
+        answer = f"the server answered {error.response.status_code}"
+        if _may_pass(error):
+            return f"{answer}; try again later, or another --mirror"
+        if error.response.status_code in (HTTPStatus.NOT_FOUND, HTTPStatus.GONE):
+            return f"{answer}, so it does not have this file; check --mirror, which should end like PhysioNet's /files"
+        return f"{answer}, and refuses this file; check the proxy, or choose another --mirror"
+    if isinstance(error, ValueError):
+        return "this is no web address; give --mirror one that begins with https://"
+    if isinstance(error, requests.exceptions.ChunkedEncodingError | requests.ReadTimeout):
+        return f"the connection broke off; {_AGAIN}"
+    return f"cannot reach the server, so this machine may be offline; connect and {_AGAIN}"
+
+
+def _with_retries(url: str, attempt: Callable[[str], Result]) -> Result:
+    waits_s = list(RETRY_WAITS_S)
+    while True:
+        try:
+            return attempt(url)
+        except (requests.RequestException, _DamagedError) as error:
+            if not (waits_s and _may_pass(error)):
+                raise InputError(f"{url}: {_cause_and_cure(error)}") from error
+        time.sleep(waits_s.pop(0))
+
+
+def _listing(session: requests.Session, url: str) -> list[tuple[str, str]]:
+    """The checksum and the path of every file."""
+    response = session.get(url, timeout=_TIMEOUT_S)
+    response.raise_for_status()
+    return re.findall(r"^([0-9a-f]{64}) +\*?(\S+)\s*$", response.text, re.MULTILINE)
+
+
+def _digest(path: Path) -> str | None:
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _fetch(session: requests.Session, target: Path, digest: str, url: str) -> None:
+    with session.get(url, timeout=_TIMEOUT_S, stream=True) as response:
+        response.raise_for_status()
+        with replacing(target) as scratch:
+            with scratch.open("wb") as file:
+                file.writelines(response.iter_content(_BLOCK_BYTES))
+            if _digest(scratch) != digest:
+                raise _DamagedError
+
+
+def download(name: str, root: Path, mirror: str = PHYSIONET) -> Path:
+    """Fetch what is missing or damaged in ``root/name``. Until all is there, the folder is marked as unfinished."""
+    if name not in DATABASES:
+        raise InputError(f"the database {name!r} is unknown; choose from {', '.join(DATABASES)}")
+    database = DATABASES[name]
+    base = f"{mirror.rstrip('/')}/{name}/{database.version}"
+    folder = root / name
+    with requests.Session() as session, writing(folder):
+        listed = _with_retries(f"{base}/SHA256SUMS.txt", partial(_listing, session))
+        wanted = [(digest, path) for digest, path in listed if re.fullmatch(database.files, path)]
+        if not wanted:
             raise InputError(f"{base}: the server lists no records; check --mirror, or for a login page")
-        for digest, name in with_progress(files, database, True):
-            target = folder / (Path(name).name if DATABASES[database].flatten else name)
-            try:
-                downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_S)
-                pooch.retrieve(f"{base}/{name}", digest, target.name, target.parent, downloader=downloader)
-            except ValueError as error:
-                raise InputError(f"{name}: the download has the wrong checksum; run the command again") from error
-    except requests.HTTPError as error:
-        raise InputError(f"{base}: the server answered {error}; try again later, or another --mirror") from error
-    except requests.RequestException as error:
-        raise InputError(
-            f"{base}: cannot reach the server, so this machine may be offline; connect and run the command "
-            "again, which keeps the finished files"
-        ) from error
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write ({error.strerror}); set ECGNET_DATA to another folder") from error
+        for leftover in folder.rglob(".*.partial"):  # from a download that was killed
+            leftover.unlink()
+        for digest, path in with_progress(wanted, name, True):
+            target = folder / (Path(path).name if database.flatten else path)
+            if _digest(target) == digest:
+                continue
+            if not (folder / UNFINISHED).exists():
+                write_text(folder / UNFINISHED, f"Run `ecgnet download {name}` to finish this download.\n")
+            _with_retries(f"{base}/{path}", partial(_fetch, session, target, digest))
+        (folder / UNFINISHED).unlink(missing_ok=True)
     return folder

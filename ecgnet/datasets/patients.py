@@ -2,16 +2,19 @@
 
 import hashlib
 import re
-from collections.abc import Collection, Iterable
+import warnings
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ecgnet.datasets.databases import DATABASES
 from ecgnet.datasets.splits import SPLITS, record_name
-from ecgnet.errors import InputError, naming
+from ecgnet.errors import InputError, InputWarning, naming
 from ecgnet.inference.reading import open_recording
 from ecgnet.io.source import ReadOptions
 from ecgnet.io.wfdb.header import record_stem
@@ -30,7 +33,9 @@ _EXCERPTS = {
 _PUBLIC = {*DATABASES, *(source.partition("/")[0] for source in _EXCERPTS.values())}
 _LARGEST_KNOWN_BYTES = 2_000_000
 _FINGERPRINT_SAMPLES = 20_000
+_LEAST_RISING = 0.02  # share of the samples
 _DIGITS = 16
+_MOST_NAMES = 50
 
 
 @cache
@@ -62,34 +67,61 @@ def patient_of(identifier: str) -> str:
     return identifier
 
 
-def fingerprint(record: Path, options: ReadOptions | None = None) -> str:
-    """A digest of where the first lead rises, which a copy keeps in any format, unit and name."""
-    recording = open_recording(record, options or ReadOptions())
+def _lead_digests(record: Path, options: ReadOptions) -> list[str]:
+    """A digest of where each lead rises, which a copy keeps in any format, unit and name."""
+    with warnings.catch_warnings(action="ignore", category=InputWarning):
+        recording = open_recording(record, options)
     with naming(record):
-        rises = np.diff(recording.piece(0, _FINGERPRINT_SAMPLES)) > 0
+        rises = np.diff(recording.pieces(0, _FINGERPRINT_SAMPLES).T) > 0
     # Recordings that begin with a dead lead would all be alike.
-    content = np.packbits(rises).tobytes() if rises.mean() > 0.02 else bytes(record.resolve())
-    return hashlib.sha256(content).hexdigest()[:_DIGITS]
+    contents = [
+        np.packbits(lead).tobytes() if lead.mean() > _LEAST_RISING else bytes(record.resolve()) for lead in rises
+    ]
+    return [hashlib.sha256(content).hexdigest()[:_DIGITS] for content in contents]
+
+
+class Identity(NamedTuple):
+    """A record's identifier, and a fingerprint of each lead."""
+
+    name: str
+    fingerprints: tuple[str, ...]
+
+
+def identify(record: Path, options: ReadOptions | None = None) -> Identity:
+    """Also by the leads that ``options`` leaves out, since they are the same patient's."""
+    options = replace(options or ReadOptions(), units=None)
+    digests = _lead_digests(record, options)
+    if options.lead:
+        with suppress(InputError):  # without a name, no lead may be found
+            digests += _lead_digests(record, replace(options, lead=None))
+    return Identity(record_id(record), tuple(dict.fromkeys(digests)))
 
 
 class Patients:
     """A set of patients, known by their records' identifiers and fingerprints."""
 
     def __init__(self, identifiers: Iterable[str], fingerprints: Iterable[str] = ()) -> None:
-        self.patients, self.fingerprints = set(map(patient_of, identifiers)), set(fingerprints)
+        self.patients = set(map(patient_of, identifiers))
+        self.fingerprints = set(fingerprints)
 
-    def includes(self, identifier: str, content: str) -> bool:
-        patient = patient_of(identifier)
+    def includes(self, record: Identity) -> bool:
+        if self.fingerprints.intersection(record.fingerprints):
+            return True
+        patient = patient_of(record.name)
         # Two people's own folders may share a name, so where there are fingerprints they decide.
-        names_decide = not self.fingerprints or patient != identifier or patient.partition("/")[0] in _PUBLIC
-        return content in self.fingerprints or (names_decide and patient in self.patients)
+        names_decide = not self.fingerprints or patient != record.name or patient.partition("/")[0] in _PUBLIC
+        return names_decide and patient in self.patients
 
 
-def check_apart(trained: Patients, held_out: Iterable[tuple[str, str]]) -> None:
-    """Refuse a patient on both sides. ``held_out`` has each record's identifier and fingerprint."""
-    shared = [identifier for identifier, content in held_out if trained.includes(identifier, content)]
-    if shared:
-        raise InputError(f"{', '.join(shared)} would be both trained on and held out; keep each patient on one side")
+def listing(names: Sequence[str]) -> str:
+    others = len(names) - _MOST_NAMES
+    return ", ".join(names[:_MOST_NAMES]) + (f" and {others} more" if others > 0 else "")
+
+
+def check_apart(trained: Patients, held_out: Iterable[Identity]) -> None:
+    """Refuse a patient on both sides."""
+    if shared := [record.name for record in held_out if trained.includes(record)]:
+        raise InputError(f"{listing(shared)} would be both trained on and held out; keep each patient on one side")
 
 
 def from_ds2(identifiers: Collection[str]) -> list[str]:

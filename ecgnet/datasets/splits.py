@@ -6,7 +6,9 @@ from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from ecgnet.datasets.databases import DATABASES
+from platformdirs import user_cache_path
+
+from ecgnet.datasets.databases import DATABASES, UNFINISHED
 from ecgnet.errors import InputError
 from ecgnet.io.annotations import annotation_stem
 from ecgnet.io.folders import find_recordings
@@ -20,9 +22,7 @@ SPLITS = {
 
 
 def cache_folder() -> Path:
-    import pooch
-
-    return pooch.os_cache("ecgnet")
+    return user_cache_path("ecgnet")
 
 
 def data_root() -> Path:
@@ -54,11 +54,21 @@ def _records_by_name(folder: Path) -> dict[str, Path]:
     return records
 
 
+def _check_finished(folder: Path) -> None:
+    for each in (folder.absolute(), *folder.absolute().parents):
+        if (each / UNFINISHED).is_file():
+            raise InputError(
+                f"{each}: its download was interrupted; run `ecgnet download {each.name}` again, "
+                f"or delete {UNFINISHED} in it to use the part that is there"
+            )
+
+
 def list_records(folder: Path, selection: str | Sequence[str] = "all") -> list[Path]:
     """The records of a folder that ``selection`` names: ``all``, splits, names or patterns, in any mix."""
     if not folder.is_dir():
         cure = "correct the path: one that starts with neither / nor a dot is looked for in ECGNET_DATA"
         raise InputError(f"{folder}: there is no such folder; {_cure(folder, cure)}")
+    _check_finished(folder)
     records = _records_by_name(folder)
     if not records:
         raise InputError(f"{folder}: there are no recordings here; {_cure(folder, 'name the folder that holds them')}")

@@ -8,7 +8,7 @@ from scipy.signal import hilbert, welch
 from scipy.spatial.distance import pdist, squareform
 from scipy.special import entr
 
-from ecgnet.dsp.quality import runs
+from ecgnet.stretches import runs
 
 RECURRENCE_MEASURES = (
     *("recurrence_rate", "determinism", "mean_diagonal", "longest_diagonal", "entropy"),
@@ -101,7 +101,8 @@ def empirical_modes(x: np.ndarray, n_modes: int = 6) -> np.ndarray:
     from PyEMD import EMD
 
     def decompose(row: np.ndarray) -> np.ndarray:
-        modes, scale = np.zeros((n_modes + 1, len(row))), row.std()
+        modes = np.zeros((n_modes + 1, len(row)))
+        scale = row.std()
         if scale > 0 and len(row) > 3:
             sifter = EMD(FIXE=8)  # a fixed number of siftings bounds the time
             sifter.emd(row / scale, max_imf=n_modes)

@@ -7,9 +7,9 @@ from scipy.signal import butter, find_peaks, hilbert, sosfiltfilt
 
 from ecgnet.dsp.resampling import rate_ratio, resample
 from ecgnet.dsp.waves.slopes import SLOPES_RATE, slope_bands
+from ecgnet.peaks import PEAK_REACH_S, peak_among
 
 _SHORTEST_S = 2.5
-_PEAK_REACH_S = 0.045
 
 
 def _long_enough(signal: np.ndarray, fs: float) -> np.ndarray:
@@ -66,11 +66,9 @@ DETECTORS = {"pan-tompkins": pan_tompkins, "hilbert": hilbert_detector, "wavelet
 
 def on_peak(signal: np.ndarray, positions: np.ndarray, fs: float) -> np.ndarray:
     """Move each position to the largest deflection nearby, to a fraction of a sample."""
-    waves, reach = signal - uniform_filter1d(signal, int(fs / 2) | 1, mode="nearest"), round(_PEAK_REACH_S * fs)
+    waves = signal - uniform_filter1d(signal, int(fs / 2) | 1, mode="nearest")
+    reach = round(PEAK_REACH_S * fs) + 1
     offsets = np.arange(-reach, reach + 1)
-    near = np.round(positions).astype(np.int64)[:, None] + offsets
-    # The taper decides between an R and an S wave of like size in favour of the nearer.
-    heights = np.abs(waves.take(near, mode="clip")) * (1 - 0.5 * (offsets / reach) ** 2)
-    best = near[np.arange(len(near)), heights.argmax(1)]
-    before, top, after = (np.abs(waves.take(best + step, mode="clip")) for step in (-1, 0, 1))
-    return best + (0.5 * (after - before) / np.maximum(2 * top - before - after, 1e-9)).clip(-0.5, 0.5)
+    centres = np.round(positions).astype(np.int64)
+    best, fraction = peak_among(np.abs(waves.take(centres[:, None] + offsets, mode="clip")), offsets)
+    return centres + best + fraction

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ecgnet.dsp import quality
-from ecgnet.dsp.quality import Stretch
+from ecgnet import stretches
 from ecgnet.evaluation.matching import WINDOW_S
 from ecgnet.evaluation.statistics import percent
+from ecgnet.stretches import Stretch
 
 # The least and the most beats of each kind of ventricular run.
 RUNS = {"ventricular_couplet": (2, 2), "ventricular_short_run": (3, 5), "ventricular_long_run": (6, np.inf)}
@@ -19,20 +19,20 @@ def episode_tally(reference: Sequence[Stretch], found: Sequence[Stretch]) -> np.
 
     Any overlap finds an episode.
     """
-    sides = quality.union(reference), quality.union(found)
+    sides = stretches.union(reference), stretches.union(found)
     counts = [
         count
         for own, other in (sides, sides[::-1])
-        for count in (sum(bool(quality.within([episode], other)) for episode in own), len(own))
+        for count in (sum(bool(stretches.within([episode], other)) for episode in own), len(own))
     ]
-    shared = quality.covered_seconds(quality.within(*sides))
-    present, given = map(quality.covered_seconds, sides)
+    shared = stretches.covered_seconds(stretches.within(*sides))
+    present, given = map(stretches.covered_seconds, sides)
     return np.array([*counts, shared, present, shared, given], float)
 
 
 def _longest_within(time: np.ndarray, is_ventricular: np.ndarray, start_s: float, stop_s: float) -> int:
     near = is_ventricular[np.searchsorted(time, start_s - WINDOW_S) : np.searchsorted(time, stop_s + WINDOW_S, "right")]
-    return int(np.diff(quality.runs(near)).max(initial=0))
+    return int(np.diff(stretches.runs(near)).max(initial=0))
 
 
 def run_tallies(
@@ -44,7 +44,7 @@ def run_tallies(
     """
     tallies = {kind: np.zeros(4, int) for kind in RUNS}
     for column, ((time, is_ventricular), other) in zip((0, 2), ((reference, found), (found, reference)), strict=True):
-        for start, stop in quality.runs(is_ventricular, 2):
+        for start, stop in stretches.runs(is_ventricular, 2):
             kind = next(kind for kind, (least, most) in RUNS.items() if least <= stop - start <= most)
             is_matched = _longest_within(*other, time[start], time[stop - 1]) >= RUNS[kind][0]
             tallies[kind][column : column + 2] += is_matched, 1

@@ -7,18 +7,22 @@ import numpy as np
 
 from ecgnet.datasets.diagnoses import Diagnosis
 from ecgnet.evaluation.statistics import percent
+from ecgnet.results import kinds
 from ecgnet.results.beats import Beats
+from ecgnet.results.events import stretches_of
+from ecgnet.stretches import covered_seconds
 
 _CALLED_FIBRILLATION = 0.4  # of the recording
-_SERIOUS = ("ventricular_tachycardia", "ventricular_fibrillation", "pause")
+_SERIOUS = (kinds.VENTRICULAR_TACHYCARDIA.name, kinds.VENTRICULAR_FIBRILLATION.name, kinds.PAUSE.name)
 Tally = dict[str, tuple[float, float]]  # for each figure, its part and its whole
 
 
 def recording_tally(beats: Beats) -> Tally:
     """Only reliable beats are findings."""
-    line, events = beats.timeline(), beats.events()
+    line = beats.timeline()
+    events = beats.events()
     labels = line.aami[line.reliable]
-    fibrillation_s = sum(event.stop_s - event.start_s for event in events if event.kind == "atrial_fibrillation")
+    fibrillation_s = covered_seconds(stretches_of(events, kinds.ATRIAL_FIBRILLATION.name))
     has = {
         "with_ectopic": (labels != "N").any(),
         "with_s": (labels == "S").any(),
@@ -48,7 +52,8 @@ def recording_figures(scored: Sequence[tuple[frozenset[Diagnosis], Tally]]) -> d
     calls = [
         (Diagnosis.ATRIAL_FIBRILLATION in diagnoses, tally["called_af"][0])
         for diagnoses, tally in scored
-        if "called_af" in tally
+        # An unknown code could be a kind of fibrillation.
+        if "called_af" in tally and (Diagnosis.ATRIAL_FIBRILLATION in diagnoses or Diagnosis.UNKNOWN not in diagnoses)
     ]
     present, called = np.array(calls).reshape(-1, 2).T
     return {

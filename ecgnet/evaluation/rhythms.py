@@ -2,15 +2,17 @@
 
 import numpy as np
 
+from ecgnet import stretches
 from ecgnet.classes import AAMI
 from ecgnet.datasets.diagnoses import RHYTHMS, Diagnosis
-from ecgnet.dsp import quality
-from ecgnet.dsp.quality import Stretch
 from ecgnet.evaluation.episodes import episode_tally, run_tallies
 from ecgnet.io.annotations import Annotations
 from ecgnet.results.beats import Beats
+from ecgnet.stretches import Stretch
 
-_VF, _VT, _AF = Diagnosis.VENTRICULAR_FIBRILLATION, Diagnosis.VENTRICULAR_TACHYCARDIA, Diagnosis.ATRIAL_FIBRILLATION
+_VF = Diagnosis.VENTRICULAR_FIBRILLATION
+_VT = Diagnosis.VENTRICULAR_TACHYCARDIA
+_AF = Diagnosis.ATRIAL_FIBRILLATION
 # What is scored, and the rhythms or events that make it up.
 EPISODES = {str(_AF): [_AF], str(_VF): [_VF], "ventricular_tachycardia_or_fibrillation": [_VT, _VF]}
 
@@ -25,20 +27,22 @@ def reference_rhythms(annotations: Annotations, fs: float, length: int) -> list[
 def rhythm_tallies(annotations: Annotations, beats: Beats, start_s: float) -> dict[str, np.ndarray]:
     """From ``start_s`` on. What the reference does not label, or the model cannot judge, is left out."""
     length = round(beats.duration_s * beats.fs)
-    rhythms = quality.clipped(reference_rhythms(annotations, beats.fs, length), start_s, np.inf)
-    events = quality.clipped([Stretch(e.start_s, e.stop_s, e.kind) for e in beats.events()], start_s, np.inf)
+    rhythms = stretches.clipped(reference_rhythms(annotations, beats.fs, length), start_s, np.inf)
+    events = stretches.clipped([Stretch(e.start_s, e.stop_s, e.kind) for e in beats.events()], start_s, np.inf)
     # Under a mark of noise the annotators could not tell the rhythm.
-    events = quality.without(events, [stretch for stretch in rhythms if stretch.reason == "NOISE"])
+    events = stretches.without(events, [stretch for stretch in rhythms if stretch.reason == "NOISE"])
     scores_fibrillation = beats.rhythm is not None and any(stretch.reason != _VF for stretch in rhythms)
     tallies = {
         name: episode_tally([s for s in rhythms if s.reason in kinds], [s for s in events if s.reason in kinds])
         for name, kinds in EPISODES.items()
         if rhythms and (name != _AF or scores_fibrillation)
     }
-    reference, line = annotations.beats(), beats.timeline()
+    reference = annotations.beats()
+    line = beats.timeline()
     if len(reference.sample):
         unscored = [Stretch(-1, start_s, ""), *(stretch for stretch in rhythms if stretch.reason == _VF)]
-        time, is_ventricular = reference.sample / beats.fs, np.isin(reference.symbol, list(AAMI["V"] + AAMI["F"]))
+        time = reference.sample / beats.fs
+        is_ventricular = np.isin(reference.symbol, list(AAMI["V"] + AAMI["F"]))
         sides = [(time, is_ventricular), (line.time, line.reliable & np.isin(line.aami, ["V", "F"]))]
-        tallies |= run_tallies(*((t, mask & ~quality.overlaps(unscored, t, t)) for t, mask in sides))
+        tallies |= run_tallies(*((t, mask & ~stretches.overlaps(unscored, t, t)) for t, mask in sides))
     return tallies

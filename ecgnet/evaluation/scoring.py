@@ -1,10 +1,9 @@
 """Scoring a model on labelled records."""
 
-import warnings
 import zlib
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +12,10 @@ import numpy as np
 from ecgnet.classes import UNCLASSED, class_indices
 from ecgnet.datasets.diagnoses import Diagnosis, diagnoses_of
 from ecgnet.datasets.noise import add_noise
-from ecgnet.datasets.patients import Patients, fingerprint, record_id
+from ecgnet.datasets.patients import Patients, identify
 from ecgnet.datasets.records import AnnotatedRecord, label_file, load_record
 from ecgnet.datasets.splits import record_name
-from ecgnet.errors import InputError, InputWarning, naming
+from ecgnet.errors import InputError, naming
 from ecgnet.evaluation.confusion import LEARNING_PERIOD_S, confusion
 from ecgnet.evaluation.episodes import tally_figures
 from ecgnet.evaluation.matching import pair_beats
@@ -25,7 +24,7 @@ from ecgnet.evaluation.rhythms import rhythm_tallies
 from ecgnet.evaluation.statistics import calibration_error, gross_figures
 from ecgnet.inference.classifier import Model
 from ecgnet.inference.labelling import Labeller
-from ecgnet.inference.pipeline import annotate, label_recording
+from ecgnet.inference.pipeline import annotate_recording, label_recording
 from ecgnet.inference.reading import open_recording
 from ecgnet.io.annotations import Annotations
 from ecgnet.io.recording import Recording
@@ -72,15 +71,17 @@ def reference_peaks(record: AnnotatedRecord) -> np.ndarray:
 
 def classify_at(model: Model, recording: Recording, samples: np.ndarray) -> np.ndarray:
     """The probabilities at these positions, from the first lead."""
-    return annotate(recording.select([0]), peaks=samples, model=model).probabilities
+    return annotate_recording(recording.select([0]), model, peaks=samples).probabilities
 
 
 class _Scores:
     def __init__(self, model: Model, protocol: Protocol) -> None:
-        self.model, self.protocol = model, protocol
+        self.model = model
+        self.protocol = protocol
         self.matrices: dict[str, dict[str, np.ndarray]] = {rules: {} for rules in RULES}
         self.tallies: dict[str, dict[str, Any]] = {rules: defaultdict(int) for rules in RULES}
-        self.confidence, self.is_right = [np.empty(0)], [np.empty(0, bool)]
+        self.confidence = [np.empty(0)]
+        self.is_right = [np.empty(0, bool)]
         self.recordings: list[tuple[frozenset[Diagnosis], Tally]] = []
 
     def _beats(self, record: Path, recording: Recording, peaks: np.ndarray | None) -> Beats:
@@ -88,12 +89,14 @@ class _Scores:
         recording = recording if protocol.all_leads else recording.select([0])
         recording = protocol.noise.added_to(recording, record) if protocol.noise else recording
         if peaks is not None:
-            return annotate(recording, peaks=peaks, model=self.model)
+            return annotate_recording(recording, self.model, peaks=peaks)
         return label_recording(recording, Labeller(self.model, protocol.detector or "learned"))
 
     def _add_beats(self, name: str, annotations: Annotations, beats: Beats) -> None:
         beats = beats.rows(beats.reliable) if self.protocol.reliable_only else beats
-        classes, labels, reference = self.model.classes, beats.probabilities.argmax(1), annotations.beats()
+        classes = self.model.classes
+        labels = beats.probabilities.argmax(1)
+        reference = annotations.beats()
         for rules, by_record in self.matrices.items():
             by_record[name] = confusion(annotations, beats.sample, labels, beats.fs, classes, ec57=rules == "ec57")
         in_reference, in_found = pair_beats(reference.sample, beats.sample, beats.fs)
@@ -137,16 +140,16 @@ def evaluate(
 ) -> dict[str, Any]:
     """Score beats under both sets of rules, episodes and runs, and labels of whole recordings."""
     protocol = protocol or Protocol()
-    scores, known = _Scores(model, protocol), Patients(model.seen_records, model.fingerprints)
-    skipped, seen = [], []
+    scores = _Scores(model, protocol)
+    known = Patients(model.seen_records, model.fingerprints)
+    skipped = []
+    seen = []
     for record in with_progress(records, "scoring", progress):
         with naming(record):
             if not scores.add(record):
                 skipped.append(record_name(record))
                 continue
-            with warnings.catch_warnings(action="ignore", category=InputWarning):
-                content = fingerprint(record, replace(protocol.reading, units=None))
-            if known.includes(record_id(record), content):
+            if known.includes(identify(record, protocol.reading)):
                 seen.append(record_name(record))
     if len(skipped) == len(records):
         example = label_file(records[0], protocol.annotator)

@@ -26,7 +26,8 @@ def table(rows: Sequence[Sequence[Any]]) -> str:
 def class_table(scores: dict[str, Any]) -> str:
     rows: list[list[Any]] = [["class", *_FIGURES.values(), "F1 95 % interval", "F1 without its largest record"]]
     for name, entry in scores["classes"].items():
-        interval, rest = entry["f1_interval"], entry["without_largest"]
+        interval = entry["f1_interval"]
+        rest = entry["without_largest"]
         rows.append(
             [
                 name,
@@ -39,7 +40,8 @@ def class_table(scores: dict[str, Any]) -> str:
 
 
 def _record_table(scores: dict[str, Any]) -> str:
-    columns = [(name, key) for name in list(scores["classes"])[1:] for key in ("beats", "se", "ppv")]
+    commonest = max(scores["classes"], key=lambda name: scores["classes"][name]["beats"])
+    columns = [(name, key) for name in scores["classes"] if name != commonest for key in ("beats", "se", "ppv")]
     rows: list[list[Any]] = [["record", "beats", "Se", "+P", *(f"{name} {_FIGURES[key]}" for name, key in columns)]]
     for record, entry in scores["records"].items():
         found = [entry["detection"][key] for key in ("beats", "se", "ppv")]

@@ -1,18 +1,16 @@
 """A beat classifier behind one interface, whichever kind of file it comes from."""
 
 import json
-import os
 from abc import ABC, abstractmethod
-from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ecgnet.classes import check_label_set
-from ecgnet.errors import InputError, naming, needing, parsing
-from ecgnet.frames import LONGEST_INTERVAL_S, RATE
-from ecgnet.inference.sessions import END_TO_END, MODELS, PACKAGED, open_session
+from ecgnet.errors import InputError, naming, parsing
+from ecgnet.frames import LONGEST_INTERVAL_S, RATE, RHYTHMS
+from ecgnet.inference.sessions import open_session
 
 _MARGIN = RATE  # of signal beyond the outer beats
 
@@ -28,7 +26,8 @@ class Verdicts(NamedTuple):
 
     @classmethod
     def plain(cls, probabilities: np.ndarray) -> "Verdicts":
-        yes, nothing = np.ones(len(probabilities), bool), probabilities[:, :0]
+        yes = np.ones(len(probabilities), bool)
+        nothing = probabilities[:, :0]
         return cls(probabilities, yes, yes, nothing, nothing)
 
 
@@ -58,14 +57,15 @@ class Model(ABC):
     def read(self, signal: np.ndarray, peaks: np.ndarray, breaks: np.ndarray, memory: Memory | None = None) -> Verdicts:
         """For ascending ``peaks``. Where ``breaks`` is set, the interval before a beat is unknown."""
         if not len(peaks):
-            columns = (len(self.classes), 2 * self.is_rich, self.memory_width)
+            columns = (len(self.classes), len(RHYTHMS) * self.is_rich, self.memory_width)
             probabilities, rhythm, rows = (np.empty((0, count), np.float32) for count in columns)
             return Verdicts(probabilities, np.empty(0, bool), np.empty(0, bool), rhythm, rows)
         signal, peaks = _with_breaks(signal, peaks, breaks)
         state = np.zeros(self.memory_width + 1) if memory is None else np.r_[memory.row, peaks[memory.beat]]
         with naming(self.name), parsing("the model's output", "export the model again"):
             verdicts = self.run(signal, peaks, state.astype(np.float32))
-            shape, sums = verdicts.probabilities.shape, verdicts.probabilities.sum(1)
+            shape = verdicts.probabilities.shape
+            sums = verdicts.probabilities.sum(1)
             if shape != (len(peaks), len(self.classes)) or not np.abs(sums - 1).max() < 1e-3:
                 raise InputError("the model's output is not probabilities, so its file is damaged; export it again")
         return verdicts
@@ -77,7 +77,9 @@ def _with_breaks(signal: np.ndarray, peaks: np.ndarray, breaks: np.ndarray) -> t
     if not len(starts):
         return signal, peaks
     padding = np.zeros((int(LONGEST_INTERVAL_S * RATE), signal.shape[1]), np.float32)
-    pieces, moved, length = [], [], 0
+    pieces = []
+    moved = []
+    length = 0
     for section in np.split(peaks, starts):
         pieces += [signal.take(np.arange(section[0] - _MARGIN, section[-1] + _MARGIN), 0, mode="clip"), padding]
         moved.append(section - section[0] + _MARGIN + length)
@@ -87,7 +89,8 @@ def _with_breaks(signal: np.ndarray, peaks: np.ndarray, breaks: np.ndarray) -> t
 
 class OnnxModel(Model):
     def __init__(self, path: Path, name: str, device: str) -> None:
-        self.name, self._session = name, open_session(path, device, is_classifier=True)
+        self.name = name
+        self._session = open_session(path, device, is_classifier=True)
         metadata = self._session.get_modelmeta().custom_metadata_map
         with naming(path), parsing("the ONNX file as a beat classifier", "use one from `ecgnet export`"):
             if float(metadata["sampling_rate"]) != RATE:
@@ -103,20 +106,3 @@ class OnnxModel(Model):
             return Verdicts.plain(self._session.run(None, {"signal": signal[:, 0].copy(), "peaks": peaks})[0])
         outputs = ["probabilities", "reliable", "is_beat", "rhythm", "memory_rows"]
         return Verdicts(*self._session.run(outputs, {"signal": signal, "given_peaks": peaks, "memory": memory}))
-
-
-def load_model(model: Any, device: str = "cpu", *, trust_code: bool = False) -> Model:
-    """From the name of a shipped model, an ``.onnx`` or ``.ckpt`` file, or a BeatClassifier."""
-    if isinstance(model, Model):
-        return model
-    is_path = isinstance(model, str | os.PathLike)
-    if is_path and model in MODELS:
-        rich = PACKAGED / f"{model}{END_TO_END}.onnx"
-        return OnnxModel(rich if rich.is_file() else PACKAGED / f"{model}.onnx", str(model), device)
-    if not (Path(model).is_file() if is_path else hasattr(model, "as_checkpoint")):
-        raise InputError(f"{model}: there is no such model; use {', '.join(MODELS)}, or an .onnx or .ckpt file")
-    if is_path and Path(model).suffix.lower() != ".ckpt":
-        return OnnxModel(Path(model), Path(model).stem, device)
-    # By name, since inference must import without torch.
-    with needing("train", "a checkpoint"):
-        return import_module("ecgnet.training.serving").torch_model(model, device, trust_code)

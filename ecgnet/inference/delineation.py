@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import softmax
 
-from ecgnet.dsp.quality import Stretch, overlaps, rr_intervals
 from ecgnet.dsp.waves import bands
 from ecgnet.dsp.waves.measures import measure_waves
 from ecgnet.dsp.waves.thresholds import threshold_offsets
@@ -17,10 +16,15 @@ from ecgnet.inference.reading import Input, as_recording
 from ecgnet.inference.sessions import PACKAGED, open_session
 from ecgnet.io.recording import Recording
 from ecgnet.results.waves import POINTS, Waves
+from ecgnet.stretches import Stretch, overlaps, rr_intervals
 
 _BEATS_AT_ONCE = 512
 _STRIDE = 2  # samples per position that the network scores
-_P, _QRS, _T, _R_PEAK = [0, 1, 2], [3, 5], [6, 7, 8], 4  # among POINTS
+# Indices into POINTS.
+_P = [0, 1, 2]
+_QRS = [3, 5]
+_T = [6, 7, 8]
+_R_PEAK = 4
 _MODE_REACH = 16  # positions around the likeliest that a landmark is averaged over
 Measured = tuple[np.ndarray, dict[str, np.ndarray]]  # the seconds of each beat's points, and its measurements
 
@@ -31,7 +35,9 @@ def _offsets(logits: np.ndarray, presence: np.ndarray) -> np.ndarray:
     weights = softmax(np.where(np.abs(steps - logits.argmax(-1)[..., None]) <= _MODE_REACH, logits, -np.inf), -1)
     offsets = np.insert(weights @ steps * _STRIDE - bands.WINDOW_PEAK, _R_PEAK, 0, axis=1)
     # Keep the landmarks in order, outwards from the peak.
-    later, earlier, rank = offsets[:, _R_PEAK:], offsets[:, _R_PEAK::-1], np.arange(_R_PEAK + 1)
+    later = offsets[:, _R_PEAK:]
+    earlier = offsets[:, _R_PEAK::-1]
+    rank = np.arange(_R_PEAK + 1)
     later[:] = np.maximum.accumulate(later - rank, 1) + rank
     earlier[:] = np.minimum.accumulate(earlier + rank, 1) - rank
     for wave, logit in zip((_P, _T), presence.T, strict=True):
@@ -41,10 +47,13 @@ def _offsets(logits: np.ndarray, presence: np.ndarray) -> np.ndarray:
 
 def _learned_offsets(excerpt: Excerpt, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each beat's window, and its points in samples from its peak."""
-    session, timing = open_session(PACKAGED / "delineator.onnx"), bands.beat_timing(centres)
-    windows, offsets = [np.empty((0, bands.WINDOW))], [np.empty((0, len(POINTS)))]
+    session = open_session(PACKAGED / "delineator.onnx")
+    timing = bands.beat_timing(centres)
+    windows = [np.empty((0, bands.WINDOW))]
+    offsets = [np.empty((0, len(POINTS)))]
     for start in range(0, len(centres), _BEATS_AT_ONCE):
-        beats, first = slice(start, start + _BEATS_AT_ONCE), max(0, start - bands.NEIGHBOURS)
+        beats = slice(start, start + _BEATS_AT_ONCE)
+        first = max(0, start - bands.NEIGHBOURS)
         with_neighbours = bands.beat_windows(excerpt.signal[:, 0], centres[first : beats.stop + bands.NEIGHBOURS])
         own = with_neighbours[start - first :][:_BEATS_AT_ONCE]
         offsets.append(_offsets(*session.run(None, {"input": bands.wave_bands(own, timing[beats])})))
@@ -76,7 +85,8 @@ def _measured(excerpt: Excerpt, time: np.ndarray, unreadable: list[Stretch], fs:
     _keep_beats_apart(seconds, 1 / fs)
     # A wave goes as a whole if part of it is unreadable or lies outside the recording.
     for wave in (_P, _QRS, _T):
-        onset, offset = seconds[:, wave[0]], seconds[:, wave[-1]]
+        onset = seconds[:, wave[0]]
+        offset = seconds[:, wave[-1]]
         lost = overlaps(unreadable, onset, offset) | (onset < 0) | (offset > excerpt.stop_s - 1 / fs)
         seconds[np.ix_(lost, wave)] = np.nan
     in_window = seconds * excerpt.rate - (excerpt.first + centres[:, None]) + bands.WINDOW_PEAK

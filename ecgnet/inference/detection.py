@@ -4,16 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgnet.dsp import quality
-from ecgnet.dsp.quality import Stretch
+from ecgnet import stretches
 from ecgnet.errors import InputError
 from ecgnet.frames import STATE_FRAME
 from ecgnet.inference.excerpts import Excerpt
 from ecgnet.inference.pauses import quiet_stretches, unsettled_stretches, without_lone_p_waves
 from ecgnet.inference.sessions import PACKAGED, open_session
+from ecgnet.stretches import Reason, Stretch
 
 DETECTORS = ("learned", "pan-tompkins", "hilbert", "wavelet")
-_RAGGED_FRAMES, _JOINING_FRAMES = 10, 3
+_RAGGED_FRAMES = 10
+_JOINING_FRAMES = 3
 
 
 @dataclass(frozen=True)
@@ -35,17 +36,18 @@ def _classical_peaks(excerpt: Excerpt, detector: str, lead: int) -> np.ndarray:
     return qrs.on_peak(signal, qrs.DETECTORS[detector](signal, excerpt.rate), excerpt.rate)
 
 
-def _stretches(mask: np.ndarray, reason: str, excerpt: Excerpt) -> list[Stretch]:
-    bounds = excerpt.seconds(quality.runs(mask) * STATE_FRAME).tolist()
-    return quality.clipped([Stretch(start, stop, reason) for start, stop in bounds], 0, excerpt.stop_s)
+def _stretches(mask: np.ndarray, reason: Reason, excerpt: Excerpt) -> list[Stretch]:
+    bounds = excerpt.seconds(stretches.runs(mask) * STATE_FRAME).tolist()
+    return stretches.clipped([Stretch(start, stop, reason) for start, stop in bounds], 0, excerpt.stop_s)
 
 
 def _with_ragged_ends(is_fibrillation: np.ndarray, is_noise: np.ndarray) -> np.ndarray:
     """A few seconds of apparent noise right before, after or within fibrillation are part of it."""
     if not is_fibrillation.any():
         return is_fibrillation
-    padded, result = np.pad(is_fibrillation, _JOINING_FRAMES), is_fibrillation.copy()
-    for start, stop in quality.runs(is_noise & ~is_fibrillation):
+    padded = np.pad(is_fibrillation, _JOINING_FRAMES)
+    result = is_fibrillation.copy()
+    for start, stop in stretches.runs(is_noise & ~is_fibrillation):
         near = start + np.flatnonzero(padded[start : stop + 2 * _JOINING_FRAMES]) - _JOINING_FRAMES
         if stop - start <= _RAGGED_FRAMES and len(near):
             result[min(start, near[0]) : max(stop, near[-1])] = True
@@ -61,16 +63,19 @@ def find_beats(excerpt: Excerpt, detector: str = "learned", device: str = "cpu")
     peaks = without_lone_p_waves(excerpt, whole + fractions.astype(float))
     if detector != "learned":
         peaks = _classical_peaks(excerpt, detector, int(lead_noise.mean(0).round(1).argmin()))
-    dead, time = excerpt.dead, excerpt.seconds(peaks)
-    peaks = peaks[~quality.overlaps(dead, time, time)].clip(0, len(excerpt.signal) - 1)
+    dead = excerpt.dead
+    time = excerpt.seconds(peaks)
+    peaks = peaks[~stretches.overlaps(dead, time, time)].clip(0, len(excerpt.signal) - 1)
 
-    is_fibrillation, is_noise = _with_ragged_ends(*states.T), states[:, 1]
-    fibrillation = quality.without(_stretches(is_fibrillation, "fibrillation", excerpt), dead)
-    noise = quality.without(_stretches(is_noise & ~is_fibrillation, "noise", excerpt), dead)
+    is_fibrillation = _with_ragged_ends(*states.T)
+    is_noise = states[:, 1]
+    fibrillation = stretches.without(_stretches(is_fibrillation, Reason.FIBRILLATION, excerpt), dead)
+    noise = stretches.without(_stretches(is_noise & ~is_fibrillation, Reason.NOISE, excerpt), dead)
     # A frame that a dead stretch cuts or touches was marked for that stretch.
     noise = [span for span in noise if round((span.stop_s - span.start_s) * excerpt.rate) > STATE_FRAME]
     if quiet := quiet_stretches(excerpt, peaks, noise, [*fibrillation, *noise]):
-        noise, time = quality.without(noise, quiet), excerpt.seconds(peaks)
-        peaks = peaks[~quality.overlaps(quiet, time, time)]
+        noise = stretches.without(noise, quiet)
+        time = excerpt.seconds(peaks)
+        peaks = peaks[~stretches.overlaps(quiet, time, time)]
     noise += unsettled_stretches(excerpt, peaks, [*dead, *fibrillation, *noise])
-    return Detections(peaks, quality.merged([*dead, *fibrillation, *noise]), lead_noise)
+    return Detections(peaks, stretches.merged([*dead, *fibrillation, *noise]), lead_noise)

@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecgnet import stretches
 from ecgnet.dsp import quality
-from ecgnet.dsp.quality import Stretch
 from ecgnet.dsp.resampling import rate_ratio, resample
 from ecgnet.errors import InputError
 from ecgnet.frames import BLOCK, RATE
 from ecgnet.io.recording import Recording
+from ecgnet.stretches import Stretch
 
 CHUNK_BLOCKS = 1350  # 40 minutes
 PIECE_VALUES = 1 << 21  # read at a time, over all leads
@@ -39,7 +40,7 @@ class Excerpt:
     @property
     def dead(self) -> list[Stretch]:
         """Where every lead is dead, with the first lead's reason."""
-        return reduce(quality.within, self.dead_by_lead)
+        return reduce(stretches.within, self.dead_by_lead)
 
     def seconds(self, samples: np.ndarray) -> np.ndarray:
         return (self.first + samples) / self.rate
@@ -71,7 +72,8 @@ def _pieces(
 ) -> Iterator[tuple[int, int, int, np.ndarray]]:
     """Each piece's start and stop, and its samples with margins from sample ``first`` on."""
     for at in range(start, stop, step):
-        first, end = max(0, at - margin), min(at + step, stop)
+        first = max(0, at - margin)
+        end = min(at + step, stop)
         yield at, end, first, recording.pieces(first, end + margin, leads)
 
 
@@ -79,12 +81,15 @@ def read_excerpts(
     recording: Recording, start: int, stop: int, leads: Sequence[int], rates: Sequence[float]
 ) -> list[Excerpt]:
     """The same stretch at each of ``rates``, from one reading. ``start`` and ``stop`` count at the first."""
-    fs, ratios = recording.fs, [rate_ratio(recording.fs, rate) for rate in rates]
+    fs = recording.fs
+    ratios = [rate_ratio(recording.fs, rate) for rate in rates]
     # Pieces begin on samples that the rates share.
     shared = math.lcm(*(ratio.denominator for ratio in ratios))
     step, margin = (math.ceil(count / shared) * shared for count in (PIECE_VALUES / len(leads), quality.REACH_S * fs))
-    own_start, own_stop = int(start / ratios[0]) // shared * shared, min(math.ceil(stop / ratios[0]), len(recording))
-    offsets, dead = np.full(len(leads), np.nan), [list[Stretch]() for _ in leads]
+    own_start = int(start / ratios[0]) // shared * shared
+    own_stop = min(math.ceil(stop / ratios[0]), len(recording))
+    offsets = np.full(len(leads), np.nan)
+    dead = [list[Stretch]() for _ in leads]
     parts = [[list[np.ndarray]() for _ in leads] for _ in rates]
     for at, end, first, piece in _pieces(recording, own_start, own_stop, leads, step, margin):
         for index, lead in enumerate(piece.T):
@@ -96,15 +101,17 @@ def read_excerpts(
             for low, high, reason in quality.dead_stretches(lead, fs):
                 lead[low:high] = np.nan
                 stretch = Stretch(float(first + low) / fs, float(first + high) / fs, reason)
-                dead[index] += quality.clipped([stretch], at / fs, end / fs)
+                dead[index] += stretches.clipped([stretch], at / fs, end / fs)
             for ratio, by_lead in zip(ratios, parts, strict=True):
                 resampled = resample(lead.astype(np.float32), ratio)
                 by_lead[index].append(resampled[int((at - first) * ratio) : math.ceil((end - first) * ratio)])
 
-    excerpts, dead = [], [quality.merged(stretches) for stretches in dead]
+    excerpts = []
+    dead = [stretches.merged(own) for own in dead]
     for ratio, by_lead in zip(ratios, parts, strict=True):
         begin, end = (round(sample / ratios[0] * ratio) for sample in (start, stop))
-        whole, origin = np.stack([np.concatenate(lead) for lead in by_lead], 1), int(own_start * ratio)
+        whole = np.stack([np.concatenate(lead) for lead in by_lead], 1)
+        origin = int(own_start * ratio)
         signal = whole[begin - origin : end - origin]
         excerpts.append(Excerpt(signal, begin, ratio, fs * float(ratio), own_stop / fs, dead))
     return excerpts

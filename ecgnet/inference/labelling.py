@@ -1,4 +1,4 @@
-"""Labelling one chunk of a recording, and joining the chunks. Files and live streams both go this way."""
+"""Labelling one chunk of a recording. Files and live streams both go this way."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,21 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ecgnet import stretches
 from ecgnet.classes import aami_classes
-from ecgnet.dsp import quality
-from ecgnet.dsp.quality import Stretch
 from ecgnet.dsp.resampling import rescaled
-from ecgnet.frames import CUT_AT_END_S, CUT_AT_START_S, FEWEST_BEATS, RHYTHMS
 from ecgnet.inference.classifier import Memory, Model
 from ecgnet.inference.detection import Detections, find_beats
 from ecgnet.inference.excerpts import Chunk, Excerpt, read_excerpt
 from ecgnet.inference.leads import leads_to_read, rescuing_leads
 from ecgnet.io.names import Evidence, evidence
 from ecgnet.io.recording import Recording
-from ecgnet.results.beats import Beats
+from ecgnet.stretches import DEAD, Reason, Stretch
+from ecgnet.trust import trusted
 
 _GUARD_S = 0.3  # a beat this near an unreadable stretch has lost part of its waves
-SAME_BEAT_S = 0.12  # two chunks may place one beat this far apart
 
 
 class Handover(NamedTuple):
@@ -51,7 +49,7 @@ def detect_in(recording: Recording, chunk: Chunk, detector: str, device: str) ->
     leads = leads_to_read(recording, chunk, device)
     excerpt = read_excerpt(recording, chunk.first, chunk.last, leads)
     found = find_beats(excerpt, detector, device)
-    lost = [stretch for stretch in found.unreadable if stretch.reason != "fibrillation"]
+    lost = stretches.of_other_reasons(found.unreadable, Reason.FIBRILLATION)
     if rescuers := rescuing_leads(recording, chunk, leads, lost, excerpt.rate, device):
         excerpt = read_excerpt(recording, chunk.first, chunk.last, leads + rescuers)
         found = find_beats(excerpt, detector, device)
@@ -67,12 +65,13 @@ def _without_chance_fibrillation(unreadable: list[Stretch], leads: Sequence[str]
 
     A pressure wave can look just like fibrillation under chest compressions. Only its name tells them apart.
     """
-    noise, fibrillation = (
-        quality.covered_seconds(s for s in unreadable if s.reason == reason) for reason in ("noise", "fibrillation")
-    )
-    if fibrillation > noise and any(evidence(name) != Evidence.OTHER for name in leads):
+    noise_s = stretches.covered_seconds(stretches.of_reason(unreadable, Reason.NOISE))
+    fibrillation = stretches.of_reason(unreadable, Reason.FIBRILLATION)
+    may_be_an_ecg = any(evidence(name) != Evidence.OTHER for name in leads)
+    if may_be_an_ecg and stretches.covered_seconds(fibrillation) > noise_s:
         return unreadable
-    return quality.merged(s._replace(reason="noise") if s.reason == "fibrillation" else s for s in unreadable)
+    as_noise = [stretch._replace(reason=Reason.NOISE) for stretch in fibrillation]
+    return stretches.merged(stretches.of_other_reasons(unreadable, Reason.FIBRILLATION) + as_noise)
 
 
 @dataclass(frozen=True)
@@ -91,20 +90,20 @@ class Labeller:
         else:
             first, end = np.searchsorted(self.given, [excerpt.start_s * recording.fs, excerpt.stop_s * recording.fs])
             samples = self.given[first:end]
-        time, peaks = samples / recording.fs, rescaled(samples, excerpt.ratio) - excerpt.first
-        # Given positions are trusted in noise too. There a first-generation model takes false beats for real ones.
+        time = samples / recording.fs
+        peaks = rescaled(samples, excerpt.ratio) - excerpt.first
+
+        # Given positions are trusted in noise too. There a model without trust takes false beats for real ones.
         is_wary = self.given is None and not self.model.is_rich
-        broken_by = [s for s in found.unreadable if is_wary or s.reason not in ("noise", "fibrillation")]
+        broken_by = found.unreadable if is_wary else stretches.of_reason(found.unreadable, *DEAD)
         memory = None
         if handover and len(time) and time[-1] >= handover.time_s:
             memory = Memory(handover.row, int(np.searchsorted(time, handover.time_s)))
-        verdicts = self.model.read(excerpt.signal, peaks, quality.interrupted(broken_by, time), memory)
+        verdicts = self.model.read(excerpt.signal, peaks, stretches.interrupted(broken_by, time), memory)
 
         is_ectopic = np.array([kind != "N" for kind in aami_classes(self.model.classes)])
-        is_cut = (time < excerpt.start_s + CUT_AT_START_S) | (time >= excerpt.stop_s - CUT_AT_END_S)
-        reliable = verdicts.trusted & ~quality.overlaps(found.unreadable, time - _GUARD_S, time + _GUARD_S)
-        reliable &= ~(is_cut & is_ectopic[verdicts.probabilities.argmax(1)])
-        reliable &= reliable.sum() >= FEWEST_BEATS
+        is_clear = verdicts.trusted & ~stretches.overlaps(found.unreadable, time - _GUARD_S, time + _GUARD_S)
+        reliable = trusted(is_clear, is_ectopic[verdicts.probabilities.argmax(1)], peaks, len(excerpt.signal))
         unreadable = found.unreadable
         if not reliable.any():
             unreadable = _without_chance_fibrillation(unreadable, recording.leads)
@@ -116,50 +115,4 @@ class Labeller:
             rhythm=verdicts.rhythm[kept],
             memory=verdicts.memory[kept],
             unreadable=unreadable,
-        )
-
-
-class Joiner:
-    """Takes from each chunk the beats and stretches up to a time, so that each is given once."""
-
-    def __init__(self, recording: Recording, labeller: Labeller) -> None:
-        self._recording, self._model = recording, labeller.model
-        self._were_detected = labeller.given is None
-        self._tolerance = SAME_BEAT_S if self._were_detected else 0.0
-        self._until_s, self._last_beat_s = 0.0, np.nan
-        self._unreadable_until_s = -np.inf
-
-    def nothing(self) -> Beats:
-        """No beats, for a moment at which none became final."""
-        verdicts = self._model.read(np.empty((0, 1)), np.empty(0, int), np.empty(0, bool))
-        none = Labelled(
-            np.empty(0, np.int64), verdicts.probabilities, verdicts.trusted, verdicts.rhythm, verdicts.memory, []
-        )
-        return self.take(none, self._until_s)
-
-    def take(self, labelled: Labelled, until_s: float) -> Beats:
-        """The result covers the time from the previous call's ``until_s`` to this one's."""
-        recording, time = self._recording, labelled.samples / self._recording.fs
-        is_new = (time >= self._until_s - self._tolerance) & ~(time <= self._last_beat_s + self._tolerance)
-        rows = np.flatnonzero(is_new & (time < until_s))
-        unreadable = quality.clipped(labelled.unreadable, self._until_s, until_s)
-        earlier = [Stretch(-np.inf, self._unreadable_until_s, "")]
-        rr = quality.rr_intervals(earlier + unreadable, np.r_[self._last_beat_s, time[rows]])[1:]
-        self._until_s, self._last_beat_s = until_s, time[rows[-1]] if len(rows) else self._last_beat_s
-        self._unreadable_until_s = max([self._unreadable_until_s, *(stretch.stop_s for stretch in unreadable)])
-        return Beats(
-            sample=labelled.samples[rows],
-            probabilities=labelled.probabilities[rows],
-            reliable=labelled.reliable[rows],
-            rr=rr,
-            classes=self._model.classes,
-            unreadable=unreadable,
-            fs=recording.fs,
-            duration_s=until_s,
-            lead=recording.lead,
-            other_leads=recording.leads[1:],
-            model=self._model.name,
-            rhythm=dict(zip(RHYTHMS, labelled.rhythm[rows].T, strict=True)) if self._model.is_rich else None,
-            start=recording.start,
-            were_detected=self._were_detected,
         )

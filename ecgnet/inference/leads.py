@@ -2,16 +2,18 @@
 
 import numpy as np
 
-from ecgnet.dsp.quality import Stretch
 from ecgnet.frames import BLOCK, STATE_FRAME
 from ecgnet.inference.detection import find_beats
 from ecgnet.inference.excerpts import Chunk, Excerpt, read_excerpt
 from ecgnet.io.recording import Recording
+from ecgnet.stretches import Stretch
 
 ENOUGH_LEADS = 3
 _SHORT_BLOCKS = 34  # a minute or less is read in every lead
-_PROBES, _PROBE_BLOCKS = 2, 4
-_NOISE_PENALTY, _LIKENESS_PENALTY = 4, 0.3
+_PROBES = 2
+_PROBE_BLOCKS = 4
+_NOISE_PENALTY = 4
+_LIKENESS_PENALTY = 0.3
 _FEWEST_FRAMES = 2
 
 
@@ -32,7 +34,8 @@ def leads_to_read(recording: Recording, chunk: Chunk, device: str) -> list[int]:
     slopes /= np.maximum(np.linalg.norm(slopes, axis=0), 1e-30)
     # The sharper a lead's beats stand out from the rest of it, the smaller its mean slope against its RMS.
     cost = _NOISE_PENALTY * np.mean(noises, 0) + np.abs(slopes).mean(0) * len(slopes) ** 0.5
-    likeness, chosen = np.abs(slopes.T @ slopes), [int(cost.argmin())]
+    likeness = np.abs(slopes.T @ slopes)
+    chosen = [int(cost.argmin())]
     while len(chosen) < ENOUGH_LEADS:
         total = cost + _LIKENESS_PENALTY * likeness[chosen].max(0)
         total[chosen] = np.inf
@@ -48,7 +51,8 @@ def rescuing_leads(
         return []
     rescuers: list[int] = []
     for stretch in lost:
-        start, stop = int(stretch.start_s * rate), int(stretch.stop_s * rate)
+        start = int(stretch.start_s * rate)
+        stop = int(stretch.stop_s * rate)
         excerpt = read_excerpt(recording, max(chunk.first, start - 2 * BLOCK), min(chunk.last, stop + 2 * BLOCK))
         noise = find_beats(excerpt, device=device).lead_noise
         frames = np.arange(start, stop + 1, STATE_FRAME) - excerpt.first

@@ -7,7 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +15,11 @@ from numpy.typing import ArrayLike
 from ecgnet.dsp.resampling import rate_ratio
 from ecgnet.errors import InputError, naming
 from ecgnet.frames import BLOCK, DETECTOR_REACH, RATE
-from ecgnet.inference.classifier import load_model
+from ecgnet.inference.classifier import Model
 from ecgnet.inference.detection import check_detector
 from ecgnet.inference.excerpts import Chunk, chunks_of
-from ecgnet.inference.labelling import SAME_BEAT_S, Joiner, Labeller, detect_in, own_samples
+from ecgnet.inference.joining import Joiner, Seam
+from ecgnet.inference.labelling import Labeller, detect_in, own_samples
 from ecgnet.inference.plausibility import warn_if_implausible
 from ecgnet.inference.reading import Input, as_recording
 from ecgnet.inference.sessions import thread_count
@@ -68,7 +69,9 @@ def seconds_at(sample: int, recording: Recording) -> float:
 
 def label_recording(recording: Recording, labeller: Labeller, progress: bool = False) -> Beats:
     recording = recording if labeller.model.is_rich else recording.select([0])
-    joiner, parts, previous = Joiner(recording, labeller), [], None
+    joiner = Joiner(recording, labeller)
+    parts = []
+    previous = None
     for chunk, labelled in over_chunks(partial(labeller, recording), chunks_of(recording, CONTEXT), progress):
         # Chunks are labelled apart. Only one that begins in a sustained run must wait for the one before.
         mid_margin_s = seconds_at((chunk.first + chunk.start) // 2, recording)
@@ -103,53 +106,26 @@ def detect(signal: Input, fs: float | None = None, *, detector: str = "learned",
             excerpt, found = detect_in(recording, chunk, detector, "cpu")
             return own_samples(found.peaks, excerpt, len(recording))
 
-        parts, done = [], -np.inf
+        seam = Seam()
+        parts = []
         for chunk, samples in over_chunks(peaks_of, chunks_of(recording, DETECTOR_REACH), False):
-            time, start_s, stop_s = samples / recording.fs, *(seconds_at(at, recording) for at in chunk[:2])
-            parts.append(samples[(time > max(start_s - SAME_BEAT_S, done + SAME_BEAT_S)) & (time < stop_s)])
-            done = parts[-1][-1] / recording.fs if len(parts[-1]) else done
+            parts.append(samples[seam.advance(samples / recording.fs, seconds_at(chunk.stop, recording))])
         return np.concatenate(parts)
 
 
-def annotate(
-    source: Input,
-    fs: float | None = None,
+def annotate_recording(
+    recording: Recording,
+    model: Model,
     *,
     peaks: ArrayLike | None = None,
-    model: Any = "default",
     detector: str = "learned",
     device: str = "cpu",
     progress: bool = False,
-    lead: str | None = None,
 ) -> Beats:
-    """Find and label the beats of a recording.
-
-    Args:
-        source: a path, a Recording, or an array of shape ``(samples,)`` or ``(samples, leads)`` with NaN for
-            missing samples.
-        fs: the sampling rate in Hz, for an array or for a file that states none.
-        peaks: beat positions as sample indices. The result then has one row for each, in their order.
-        model: ``"default"``, ``"ds1"``, an ``.onnx`` file; or, with torch, a ``.ckpt`` file or a BeatClassifier.
-        detector: learned, pan-tompkins, hilbert or wavelet.
-        device: cpu or cuda.
-        progress: whether a long recording shows a bar, if standard error is a terminal.
-        lead: the name of the one lead to read. By default all ECG leads.
-
-    Returns:
-        The beats, from which come the events and the summary.
-
-    Example:
-        >>> beats = annotate("recording.csv")
-        >>> beats.label[:6].tolist()
-        ['N', 'N', 'N', 'N', 'N', 'V']
-    """
-    check_detector(detector)
-    classifier = load_model(model, device)
-    with naming_file(source):
-        recording = as_recording(source, fs, lead)
-        if peaks is None:
-            beats = label_recording(recording, Labeller(classifier, detector, device), progress)
-            warn_if_implausible(recording, beats)
-            return beats
-        given, order = np.unique(checked_peaks(peaks, len(recording)), return_inverse=True)
-        return label_recording(recording, Labeller(classifier, detector, device, given), progress).rows(order)
+    """What :func:`ecgnet.annotate` does once the recording is open and the model is loaded."""
+    if peaks is None:
+        beats = label_recording(recording, Labeller(model, detector, device), progress)
+        warn_if_implausible(recording, beats)
+        return beats
+    given, order = np.unique(checked_peaks(peaks, len(recording)), return_inverse=True)
+    return label_recording(recording, Labeller(model, detector, device, given), progress).rows(order)

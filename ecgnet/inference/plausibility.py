@@ -4,30 +4,38 @@ import warnings
 
 import numpy as np
 
-from ecgnet.dsp.quality import covered_seconds
 from ecgnet.errors import InputWarning
 from ecgnet.inference.detection import find_beats
 from ecgnet.inference.excerpts import length_at_rate, read_excerpt
 from ecgnet.io.recording import LOWEST_RATE, Recording
 from ecgnet.results.beats import Beats
+from ecgnet.stretches import DEAD, Reason, covered_seconds, of_reason
 
-_SHORTEST_S, _FEWEST_INTERVALS = 5, 3
+_SHORTEST_S = 5
+_FEWEST_INTERVALS = 3
 _LEAST_READABLE = 0.15
-_SLOWEST_BPM, _SLOW_BPM, _FAST_BPM, _FASTEST_BPM = 25, 42, 125, 240
+_SLOWEST_BPM = 25
+_SLOW_BPM = 42
+_FAST_BPM = 125
+_FASTEST_BPM = 240
 # A wrong rate stretches the QRS along with the intervals, which no arrhythmia does.
-_BLUNT_HZ, _SHARP_HZ = 9, 45
-_SHAPE_BEATS, _SHAPE_REACH = 15, 0.12  # the reach is a share of the interval
-_PROBE_S, _SLOWING, _MORE_BEATS = 10, 2.5, 1.4
+_BLUNT_HZ = 9
+_SHARP_HZ = 45
+_SHAPE_BEATS = 15
+_SHAPE_REACH = 0.12  # a share of the interval
+_PROBE_S = 10
+_SLOWING = 2.5
+_MORE_BEATS = 1.4
 
 
 def _has_fibrillation(beats: Beats) -> bool:
-    return any(stretch.reason == "fibrillation" for stretch in beats.unreadable)
+    return bool(of_reason(beats.unreadable, Reason.FIBRILLATION))
 
 
 def is_no_ecg(beats: Beats) -> bool:
     """Hardly anything could be read, and not because the lead was dead or the heart fibrillating."""
-    noise = covered_seconds(stretch for stretch in beats.unreadable if stretch.reason == "noise")
-    alive = beats.duration_s - covered_seconds(s for s in beats.unreadable if s.reason in ("gap", "flat", "saturation"))
+    noise = covered_seconds(of_reason(beats.unreadable, Reason.NOISE))
+    alive = beats.duration_s - covered_seconds(of_reason(beats.unreadable, *DEAD))
     is_mostly_noise = noise > (1 - _LEAST_READABLE) * alive
     return alive >= _SHORTEST_S and (is_mostly_noise or not (beats.reliable.any() or _has_fibrillation(beats)))
 

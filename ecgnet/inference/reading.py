@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgnet.dsp.quality import overlaps
 from ecgnet.errors import naming
 from ecgnet.frames import BLOCK, RATE
 from ecgnet.inference.detection import find_beats
@@ -15,9 +14,11 @@ from ecgnet.io.channels import index_of_lead, recording_of, settle_rate
 from ecgnet.io.formats import open_source
 from ecgnet.io.recording import Recording
 from ecgnet.io.source import ReadOptions
+from ecgnet.stretches import overlaps
 
 Input = str | os.PathLike[str] | Recording | ArrayLike
-_PROBES, _PROBE_SAMPLES = 5, 12 * BLOCK
+_PROBES = 5
+_PROBE_SAMPLES = 12 * BLOCK
 _SLOWEST_HZ = 0.35  # readable beats a second
 _LEAST_READABLE = 0.5
 

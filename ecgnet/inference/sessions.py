@@ -21,6 +21,12 @@ _OPENING = threading.Lock()
 _PROVIDERS = {"cpu": "CPUExecutionProvider", "cuda": "CUDAExecutionProvider"}
 
 
+def served_file(name: str) -> Path:
+    """The file that labels for a shipped model: its richer one, if it has two."""
+    rich = PACKAGED / f"{name}{END_TO_END}.onnx"
+    return rich if rich.is_file() else PACKAGED / f"{name}.onnx"
+
+
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -45,13 +51,13 @@ def open_session(path: Path, device: str = "cpu", *, is_classifier: bool = False
 @cache
 def _register_shared_arena() -> None:
     """The networks take turns, so one pool of memory serves them all."""
-    arena, default = onnxruntime.OrtAllocatorType.ORT_ARENA_ALLOCATOR, onnxruntime.OrtMemType.DEFAULT
+    arena = onnxruntime.OrtAllocatorType.ORT_ARENA_ALLOCATOR
+    default = onnxruntime.OrtMemType.DEFAULT
     with suppress(RuntimeError):  # the program that uses ecgnet has registered one already
         onnxruntime.create_and_register_allocator(onnxruntime.OrtMemoryInfo("Cpu", arena, 0, default), None)
 
 
-@lru_cache(maxsize=8)
-def _session(path: Path, _stamp: object, provider: str, is_classifier: bool) -> onnxruntime.InferenceSession:
+def session_options(*, is_classifier: bool, provider: str = _PROVIDERS["cpu"]) -> onnxruntime.SessionOptions:
     options = onnxruntime.SessionOptions()
     # The operators are too small to share out, so threads take whole chunks instead.
     options.intra_op_num_threads = 1
@@ -62,6 +68,12 @@ def _session(path: Path, _stamp: object, provider: str, is_classifier: bool) -> 
         # Optimising a classifier takes longer than labelling an hour with it, and gains little.
         options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_DISABLE_ALL
     options.log_severity_level = 4
+    return options
+
+
+@lru_cache(maxsize=8)
+def _session(path: Path, _stamp: object, provider: str, is_classifier: bool) -> onnxruntime.InferenceSession:
+    options = session_options(is_classifier=is_classifier, provider=provider)
     if provider == _PROVIDERS["cuda"]:
         onnxruntime.preload_dlls()  # those that pip installed are on no search path
     with parsing("the model", "export it again with `ecgnet export`"):

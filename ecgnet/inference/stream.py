@@ -3,7 +3,6 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,13 +11,16 @@ from ecgnet.dsp.quality import REACH_S
 from ecgnet.dsp.resampling import rate_ratio
 from ecgnet.errors import InputError
 from ecgnet.frames import BLOCK, RATE
-from ecgnet.inference.classifier import load_model
+from ecgnet.inference.classifier import Model
 from ecgnet.inference.excerpts import Chunk
-from ecgnet.inference.labelling import Handover, Joiner, Labelled, Labeller
+from ecgnet.inference.joining import Joiner
+from ecgnet.inference.labelling import Handover, Labelled, Labeller
 from ecgnet.io.recording import Recording, StoredRecording, as_samples, checked_rate, lead_names
 from ecgnet.results.beats import Beats, joined
 
-HOP_S, LOOK_AHEAD_S = 0.75, 2.0  # their sum, and a block of a quarter second, make the longest delay
+# Their sum, and a block of a quarter second, make the longest delay.
+HOP_S = 0.75
+LOOK_AHEAD_S = 2.0
 _HISTORY = 42 * BLOCK  # 75 s
 _HANDOVER_S = 30  # before the newest sample: there the beats on both sides were in view
 
@@ -30,7 +32,8 @@ class _Recent(StoredRecording):
         super().__init__(self._kept, 1, fs, leads, "unknown")
         # An excerpt is read from a sample that the two rates share, and with a margin.
         self._room = math.ceil(fs * ((_HISTORY + BLOCK) / RATE + REACH_S)) + 3 * rate_ratio(fs, RATE).denominator
-        self._samples, self._n_samples = np.empty((0, len(leads))), 0
+        self._samples = np.empty((0, len(leads)))
+        self._n_samples = 0
 
     def _kept(self, start: int, stop: int, leads: Sequence[int]) -> np.ndarray:
         first = self._n_samples - len(self._samples)
@@ -41,25 +44,12 @@ class _Recent(StoredRecording):
         self._n_samples += len(samples)
 
 
-class Stream:
-    """Labels samples as they come. Each beat is returned once, final, within 3 s of signal.
+class LiveLabeller:
+    """What :class:`ecgnet.Stream` is, once its model is loaded."""
 
-    The result does not depend on how the samples are cut into blocks, and memory does not grow with time.
-
-    Args:
-        fs: the sampling rate in Hz.
-        model: as for :func:`annotate`.
-
-    Example:
-        >>> live, signal = Stream(360), ecgnet.read("recording.csv").signal
-        >>> early = live.push(signal[:7200])
-        >>> rest = live.close()
-        >>> bool(early.time[-1] < 18 < rest.time[-1])
-        True
-    """
-
-    def __init__(self, fs: float, model: Any = "default") -> None:
-        self.fs, self._labeller = checked_rate(fs), Labeller(load_model(model))
+    def __init__(self, fs: float, model: Model) -> None:
+        self.fs = checked_rate(fs)
+        self._labeller = Labeller(model)
         self._hop = round(HOP_S * self.fs)
         self._waiting: list[np.ndarray] = []
         self._n_leads: int | None = None
@@ -90,7 +80,8 @@ class Stream:
     def _label(self, samples: np.ndarray, look_ahead_s: float) -> Beats:
         recent: Recording = self._recent
         self._recent.extend(samples[:, : len(recent.leads)])
-        now_s, last = len(recent) / self.fs, math.ceil(len(recent) * rate_ratio(self.fs, RATE))
+        now_s = len(recent) / self.fs
+        last = math.ceil(len(recent) * rate_ratio(self.fs, RATE))
         if now_s <= look_ahead_s:
             return self._joiner.nothing()
         first = max(0, last - _HISTORY) // BLOCK * BLOCK
@@ -125,5 +116,6 @@ class Stream:
 
     def close(self) -> Beats:
         """End the stream, and return the beats that were still waiting for what follows them."""
-        was_open, self._is_closed = not self._is_closed, True
+        was_open = not self._is_closed
+        self._is_closed = True
         return self._label(self._waiting[0], 0) if was_open and self._waiting else self._joiner.nothing()

@@ -2,8 +2,9 @@
 
 import gzip
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 from ecgnet.errors import InputError, parsing
 from ecgnet.io import arrays, biopac, dicom, edf, hdf5, ishne
@@ -14,10 +15,9 @@ from ecgnet.io.wfdb.header import record_stem
 from ecgnet.io.wfdb.records import open_wfdb
 from ecgnet.io.xml_ecgs import open_xml
 
-# Those that a search of a folder takes for recordings.
-SUFFIXES = tuple(".hea .edf .bdf .npy .mat .csv .tsv .txt .gz .ecg .dcm .xml .acq .h5 .hdf5".split())
 _HEAD_BYTES = 512
 _GZIP_MAGIC = b"\x1f\x8b"
+_UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
 # Formats that are known and not read: a pattern for their first bytes, their name, and what to export instead.
 _NOT_READ = [
     (rb".{16}SCPECG", "an SCP-ECG file", "export it as DICOM, HL7 aECG or EDF"),
@@ -45,36 +45,89 @@ def _open_compressed(path: Path, lead: str | None) -> Source:
         return _open_textual(file, head, lead)  # type: ignore[arg-type]
 
 
+def _open_plain(path: Path, head: bytes, lead: str | None) -> Source:
+    with parsing("the table", "save it as CSV with one sample a row"), path.open("rb") as file:
+        return _open_textual(file, head, lead)
+
+
+def _refuse_headless(path: Path) -> Source:
+    raise InputError(f"its header {path.stem}.hea is missing; put it beside the signal file")
+
+
+class File(NamedTuple):
+    """What a format is recognised by, and opened with."""
+
+    path: Path
+    head: bytes
+    lead: str | None  # matters only to a table whose rows belong to several streams
+
+    def begins(self, *magics: bytes, at: int = 0) -> bool:
+        return self.head.startswith(magics, at)
+
+    def is_named(self, *suffixes: str) -> bool:
+        return self.path.suffix.lower() in suffixes
+
+
+class Format(NamedTuple):
+    suffixes: str  # those that a search of a folder takes for recordings
+    fits: Callable[[File], bool]
+    open: Callable[[File], Source]
+
+
+def _is_edf(file: File) -> bool:
+    # Its magic is a zero and spaces, with which a table can begin too.
+    return file.is_named(".edf", ".bdf") or (file.begins(edf.EDF_MAGIC, edf.BDF_MAGIC) and b"\n" not in file.head[:256])
+
+
+# The first that fits opens the file.
+FORMATS = (
+    Format(".gz", lambda file: file.begins(_GZIP_MAGIC), lambda file: _open_compressed(file.path, file.lead)),
+    Format(".ecg", lambda file: file.begins(ishne.ISHNE_MAGIC), lambda file: ishne.open_ishne(file.path)),
+    Format(
+        ".dcm",
+        lambda file: file.begins(dicom.DICOM_MAGIC, at=dicom.DICOM_MAGIC_AT) and b"\0" in file.head,
+        lambda file: dicom.open_dicom(file.path),
+    ),
+    Format(
+        ".h5 .hdf5",
+        lambda file: file.begins(hdf5.HDF5_MAGIC, hdf5.MATLAB_HDF5_MAGIC),
+        lambda file: hdf5.open_hdf5(file.path, is_matlab=file.begins(hdf5.MATLAB_HDF5_MAGIC)),
+    ),
+    Format(
+        ".npy",
+        lambda file: file.begins(arrays.NPY_MAGIC) or file.is_named(".npy"),
+        lambda file: arrays.open_npy(file.path),
+    ),
+    Format(
+        ".mat",
+        lambda file: file.begins(arrays.MATLAB_MAGIC) or file.is_named(".mat"),  # version 4 has no magic
+        lambda file: arrays.open_mat(file.path),
+    ),
+    Format(".edf .bdf", _is_edf, lambda file: edf.open_edf(file.path)),
+    Format(
+        ".hea",  # a whole WFDB record is found by its header, before this table is asked
+        lambda file: file.is_named(".dat") and b"\0" in file.head and not file.begins(*_UTF16_MARKS),
+        lambda file: _refuse_headless(file.path),
+    ),
+    Format(
+        ".acq",
+        lambda file: biopac.is_biopac(file.head) or file.is_named(".acq"),
+        lambda file: biopac.open_biopac(file.path),
+    ),
+    Format(".csv .tsv .txt .xml", lambda file: True, lambda file: _open_plain(*file)),
+)
+SUFFIXES = tuple(suffix for format in FORMATS for suffix in format.suffixes.split())
+
+
 def open_source(path: Path, lead: str | None = None) -> Source:
-    """``lead`` matters only to a table whose rows belong to several streams."""
     with parsing("the file", "check its path and permissions"):
         stem = record_stem(path)
         if stem is None and not path.is_file():
             raise InputError(f"{'this is a folder' if path.is_dir() else 'there is no such file'}; name a recording")
-        with Path(path if stem is None else f"{stem}.hea").open("rb") as file:
-            head = file.read(_HEAD_BYTES)
-    suffix = path.suffix.lower()
-    if not head:
+        with Path(path if stem is None else f"{stem}.hea").open("rb") as opened:
+            file = File(path, opened.read(_HEAD_BYTES), lead)
+    if not file.head:
         raise InputError("the file is empty; copy or export it again")
     if stem is not None:
         return open_wfdb(stem)
-    if head.startswith(_GZIP_MAGIC):
-        return _open_compressed(path, lead)
-    if head.startswith(ishne.ISHNE_MAGIC):
-        return ishne.open_ishne(path)
-    if head.startswith(dicom.DICOM_MAGIC, dicom.DICOM_MAGIC_AT) and b"\0" in head:
-        return dicom.open_dicom(path)
-    if head.startswith((hdf5.HDF5_MAGIC, hdf5.MATLAB_HDF5_MAGIC)):
-        return hdf5.open_hdf5(path, is_matlab=head.startswith(hdf5.MATLAB_HDF5_MAGIC))
-    if head.startswith(arrays.NPY_MAGIC) or suffix == ".npy":
-        return arrays.open_npy(path)
-    if head.startswith(arrays.MATLAB_MAGIC) or suffix == ".mat":  # version 4 has no magic
-        return arrays.open_mat(path)
-    if suffix in (".edf", ".bdf") or (head[:8] in (edf.EDF_MAGIC, edf.BDF_MAGIC) and b"\n" not in head[:256]):
-        return edf.open_edf(path)
-    if suffix == ".dat" and b"\0" in head and not head.startswith((b"\xff\xfe", b"\xfe\xff")):
-        raise InputError(f"its header {path.stem}.hea is missing; put it beside the signal file")
-    if biopac.is_biopac(head) or suffix == ".acq":
-        return biopac.open_biopac(path)
-    with parsing("the table", "save it as CSV with one sample a row"), path.open("rb") as file:
-        return _open_textual(file, head, lead)
+    return next(format for format in FORMATS if format.fits(file)).open(file)

@@ -13,9 +13,9 @@ from ecgnet.nn.layers import (
     SubbandCumulants,
     Teager,
 )
-from ecgnet.nn.models.branches import Branch
-from ecgnet.nn.models.frontend import BeatInputs
-from ecgnet.nn.models.hybrid import HybridConfig, HybridNet
+from ecgnet.nn.models.config import HybridConfig
+from ecgnet.nn.models.hybrid import HybridNet
+from ecgnet.nn.models.inputs import BeatInputs, Branch
 
 __all__ = [
     "DWT",

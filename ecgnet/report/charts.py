@@ -8,22 +8,18 @@ from matplotlib.figure import Figure
 from scipy.stats import binned_statistic
 
 from ecgnet.io.recording import Recording
-from ecgnet.report.findings import KINDS
 from ecgnet.report.style import INK, beat_shapes, class_styles
 from ecgnet.results.beats import Beats
 from ecgnet.results.events import CLIP_S, Event
+from ecgnet.results.kinds import KINDS
 from ecgnet.results.rates import between_two
+from ecgnet.stretches import Reason, of_other_reasons
 
 _TREND_BINS = 500
 _MOST_POINTS = 20_000
 _MOST_SHAPES = 60
-_RHYTHM_LANES = {
-    "ventricular_fibrillation": "VF",
-    "ventricular_tachycardia": "VT",
-    "pause": "pause",
-    "atrial_fibrillation": "AF",
-    "paced": "paced",
-}
+_BEFORE_BEAT_S = 0.3
+_AFTER_BEAT_S = 0.5
 _TIME_UNITS = ((7200, 3600, "hours"), (150, 60, "minutes"), (-1, 1, "seconds"))  # each beyond that many seconds
 _TICK_STEPS_S = (60, 120, 300, 900, 1800, 3600, 7200, 14_400, 21_600, 43_200, 86_400, 172_800, 864_000)
 
@@ -41,9 +37,12 @@ def _clock_ticks(axes: Axes, beats: Beats, unit: float) -> None:
 def trend(beats: Beats, events: list[Event], width_inches: float) -> Figure:
     """The heart rate, above a timeline: a lane for each rhythm that was found, and for each class of ectopic beat."""
     unit, name = next((unit, name) for longer_than_s, unit, name in _TIME_UNITS if beats.duration_s > longer_than_s)
-    time, rate, label, end = beats.time / unit, beats.heart_rate(), beats.label, beats.duration_s / unit
+    time = beats.time / unit
+    end = beats.duration_s / unit
+    rate = beats.heart_rate()
+    label = beats.label
     lanes = {n: s for n, s in class_styles(beats).items() if s.marker != "." and (beats.reliable & (label == n)).any()}
-    rhythms = {label: [e for e in events if e.kind == kind] for kind, label in _RHYTHM_LANES.items()}
+    rhythms = {kind.lane: [e for e in events if e.kind == kind.name] for kind in KINDS.values() if kind.lane}
     rhythms = {label: found for label, found in rhythms.items() if found}
     names = [*rhythms, *(f"{name} beats" for name in lanes), "unreadable"]
     figure = Figure(figsize=(width_inches, 2 + 0.2 * len(names)), layout="constrained")
@@ -73,7 +72,9 @@ def trend(beats: Beats, events: list[Event], width_inches: float) -> Figure:
 
     for lane, found in enumerate(rhythms.values()):
         bars(lane, [(event.start_s, event.stop_s) for event in found], KINDS[found[0].kind].colour)
-    bars(len(names) - 1, [stretch[:2] for stretch in beats.unreadable if stretch.reason != "fibrillation"], "#9aa3ac")
+    bars(
+        len(names) - 1, [stretch[:2] for stretch in of_other_reasons(beats.unreadable, Reason.FIBRILLATION)], "#9aa3ac"
+    )
     bottom.set_yticks(range(len(names)), names)
     bottom.set(xlim=(0, end), ylim=(len(names) - 0.4, -0.6), xlabel=f"Time ({name})")
     if beats.start and beats.duration_s > 3 * _TICK_STEPS_S[0]:
@@ -87,7 +88,8 @@ def trend(beats: Beats, events: list[Event], width_inches: float) -> Figure:
 def poincare(beats: Beats) -> Figure:
     """Each beat's following interval against its preceding one."""
     order = np.argsort(beats.sample)
-    rr, label = beats.rr[order], beats.label[order][:-1]
+    rr = beats.rr[order]
+    label = beats.label[order][:-1]
     usable = ~np.isnan(rr[:-1] + rr[1:]) & beats.reliable[order][:-1]
     figure = Figure(figsize=(3.5, 3.5), layout="constrained")
     axes = figure.subplots()
@@ -124,9 +126,10 @@ def typical_beats(recording: Recording, beats: Beats) -> Figure:
     figure = Figure(figsize=(3.5, 3.5), layout="constrained")
     grid = figure.subplots(-(-len(members) // columns), columns, sharex=True, sharey=True, squeeze=False)
     for axes, (name, samples) in zip(grid.flat, members.items(), strict=False):
-        shapes = beat_shapes(recording, samples[:: 1 + len(samples) // _MOST_SHAPES], 0.3, 0.5)
+        shapes = beat_shapes(recording, samples[:: 1 + len(samples) // _MOST_SHAPES], _BEFORE_BEAT_S, _AFTER_BEAT_S)
         low, median, high = np.percentile(shapes, [10, 50, 90], axis=0)
-        time, colour = np.arange(len(median)) / recording.fs - 0.3, class_styles(beats)[name].colour
+        time = np.arange(len(median)) / recording.fs - _BEFORE_BEAT_S
+        colour = class_styles(beats)[name].colour
         axes.fill_between(time, low, high, color=colour, alpha=0.22, linewidth=0)
         axes.plot(time, median, color=colour, linewidth=1.1)
         axes.set_title(f"{name} ({len(samples):,})", size=9, loc="left", pad=2)

@@ -3,38 +3,20 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from ecgnet.dsp.quality import covered_seconds
+import numpy as np
+
 from ecgnet.report.strips import Strip, showing
 from ecgnet.report.style import length, moment
 from ecgnet.results.beats import Beats
-from ecgnet.results.events import PAUSE_S, TACHYCARDIA_BPM, Event
+from ecgnet.results.events import Event, stretches_of
+from ecgnet.results.kinds import ATRIAL_FIBRILLATION, KINDS, PAUSE, Kind
+from ecgnet.stretches import DEAD, Reason, covered_seconds, of_reason, overlaps
 
-
-class Kind(NamedTuple):
-    title: str
-    definition: str
-    is_serious: bool = False
-    colour: str = "#5c6670"
-
-
-KINDS = {
-    "ventricular_fibrillation": Kind(
-        "Ventricular fibrillation or flutter", "no distinct beats; artefact can look the same", True, "#a3001b"
-    ),
-    "ventricular_tachycardia": Kind(
-        "Ventricular tachycardia", f"three or more V beats at {TACHYCARDIA_BPM} a minute or more", True, "#c24a00"
-    ),
-    "pause": Kind("Pause", f"{PAUSE_S:g} s or more without a beat", True, "#1b1f24"),
-    "atrial_fibrillation": Kind(
-        "Atrial fibrillation or flutter", "by the intervals and the atrial waves", True, "#0072b2"
-    ),
-    "ventricular_run": Kind("Slower ventricular run", f"three or more V beats at under {TACHYCARDIA_BPM} a minute"),
-    "supraventricular_run": Kind("Supraventricular run", "three or more S beats in a row"),
-    "ventricular_couplet": Kind("Ventricular couplet", "exactly two V beats in a row"),
-    "ventricular_bigeminy": Kind("Ventricular bigeminy", "three or more single V beats, with one N between each two"),
-    "paced": Kind("Paced rhythm", "three or more paced beats", colour="#a04a86"),
-}
-_MOST_SERIOUS_STRIPS, _MOST_OTHER_STRIPS = 4, 1
+_MOST_SERIOUS_STRIPS = 4
+_MOST_OTHER_STRIPS = 1
+_LONG_RUN_S = 10  # a longer run is described by its time too
+_SHORTEST_DEAD_S = 1  # no pause could hide in less
+_INSTANT_S = 1e-6
 
 
 class Finding(NamedTuple):
@@ -45,44 +27,47 @@ class Finding(NamedTuple):
 
 
 def _size(event: Event) -> str:
-    duration = length(event.stop_s - event.start_s)
-    if event.kind == "pause":
-        return duration if event.beats == 2 else f"at least {duration}"
-    if event.kind in ("ventricular_fibrillation", *Event.RHYTHM_KINDS):
-        return duration
-    return f"{event.beats:,} beats" + (f" in {duration}" if event.stop_s - event.start_s >= 10 else "")
+    seconds = event.stop_s - event.start_s
+    if event.kind == PAUSE.name and event.beats < 2:  # it is open at one end
+        return f"at least {length(seconds)}"
+    if KINDS[event.kind].sized_in == "time":
+        return length(seconds)
+    return f"{event.beats:,} beats" + (f" in {length(seconds)}" if seconds >= _LONG_RUN_S else "")
 
 
-def _overview(kind: str, events: list[Event], summary: dict[str, Any]) -> str:
-    parts = ["once" if len(events) == 1 else f"{len(events):,} times"]
-    if len(events) > 1 and (KINDS[kind].is_serious or kind == "paced") and kind != "pause":
+def _overview(kind: Kind, events: list[Event], summary: dict[str, Any]) -> str:
+    are_several = len(events) > 1
+    parts = [f"{len(events):,} times" if are_several else "once"]
+    if are_several and kind.lane and kind is not PAUSE:
         parts.append(f"{length(sum(event.stop_s - event.start_s for event in events))} in all")
-    if kind == "atrial_fibrillation":
-        parts.append(f"{summary[kind]['burden_percent']:.1f} % of the analysable time")
-    if kind == "ventricular_tachycardia" and len(events) > 1:
+    if kind is ATRIAL_FIBRILLATION:
+        parts.append(f"{summary[kind.name]['burden_percent']:.1f} % of the analysable time")
+    if are_several and kind.lane and kind.sized_in == "beats":
         parts.append(f"at up to {max(event.rate_bpm or 0 for event in events):.0f} a minute")
     return ", ".join(parts)
 
 
+def own_events(kind: Kind, events: list[Event]) -> list[Event]:
+    """The longest first, and without those that a more serious kind reports."""
+    own = sorted((event for event in events if event.kind == kind.name), key=lambda event: event.start_s - event.stop_s)
+    if kind.part_of is None:
+        return own
+    start_s, stop_s = np.array([(event.start_s, event.stop_s) for event in own]).reshape(-1, 2).T
+    is_covered = overlaps(stretches_of(events, kind.part_of), start_s - _INSTANT_S, stop_s)
+    return [event for event, covered in zip(own, is_covered, strict=True) if not covered]
+
+
 def findings(beats: Beats, events: list[Event], summary: dict[str, Any]) -> Iterator[Finding]:
-    fast = [event for event in events if event.kind == "ventricular_tachycardia"]
-    fast_starts = {event.start_s for event in fast}
-
-    def is_fast(run: Event) -> bool:
-        return run.start_s in fast_starts or any(f.start_s <= run.stop_s and run.start_s <= f.stop_s for f in fast)
-
-    for name, kind in KINDS.items():
-        own = sorted((event for event in events if event.kind == name), key=lambda event: event.start_s - event.stop_s)
-        if name == "ventricular_run":  # a tachycardia is a run too, and must not be counted twice
-            own = [run for run in own if not is_fast(run)]
+    for kind in KINDS.values():
+        own = own_events(kind, events)
         examples = []
         for event in own[: _MOST_SERIOUS_STRIPS if kind.is_serious else _MOST_OTHER_STRIPS]:
-            rate = f", {event.rate_bpm:.0f} a minute" if event.rate_bpm and name != "ventricular_couplet" else ""
+            rate = f", {event.rate_bpm:.0f} a minute" if event.rate_bpm and kind.shows_rate else ""
             words = f"{_size(event)}{rate}, at {moment(beats, event.start_s)}"
             start_s = showing(beats, event.start_s, event.stop_s)
-            examples.append((words, Strip(name, f"{kind.title}, {words}", start_s, event.start_s)))
+            examples.append((words, Strip(kind.name, f"{kind.title}, {words}", start_s, event.start_s)))
         if own:
-            yield Finding(kind, _overview(name, own, summary), examples, len(own) - len(examples))
+            yield Finding(kind, _overview(kind, own, summary), examples, len(own) - len(examples))
 
 
 def caveats(beats: Beats, summary: dict[str, Any]) -> Iterator[str]:
@@ -91,8 +76,8 @@ def caveats(beats: Beats, summary: dict[str, Any]) -> Iterator[str]:
         yield "No beats could be labelled reliably. Check the lead and the signal below."
     if summary["not_assessed"]:
         yield "This model cannot judge atrial fibrillation or pacing, so neither was looked for."
-    dead = [s for s in beats.unreadable if s.reason in ("gap", "flat", "saturation") and s.stop_s - s.start_s >= 1]
+    dead = [each for each in of_reason(beats.unreadable, *DEAD) if each.stop_s - each.start_s >= _SHORTEST_DEAD_S]
     if dead:
         yield f"For {length(covered_seconds(dead))} the signal is flat, saturated or missing. A pause could hide there."
-    if noise := [s for s in beats.unreadable if s.reason == "noise"]:
+    if noise := of_reason(beats.unreadable, Reason.NOISE):
         yield f"For {length(covered_seconds(noise))} the signal is too noisy to read. Any finding could hide there."

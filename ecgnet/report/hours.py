@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgnet.dsp.quality import Stretch, clipped, covered_seconds
 from ecgnet.report.style import moment
 from ecgnet.results import rates
 from ecgnet.results.beats import Beats
-from ecgnet.results.events import Event
+from ecgnet.results.events import Event, stretches_of
+from ecgnet.results.kinds import KINDS, Kind
+from ecgnet.stretches import Stretch, clipped, covered_seconds
 
 _HOUR_S = 3600
 SHORTEST_S = 2 * _HOUR_S
@@ -22,10 +23,14 @@ class Hour(NamedTuple):
     rates: tuple[float, float, float] | None  # lowest, mean and highest
     s_beats: int
     v_beats: int
-    tachycardias: int
-    pauses: int
-    atrial_fibrillation_minutes: float
-    ventricular_fibrillation_seconds: float
+    findings: dict[str, float]  # by the kind's name: a count, or a time in the unit of its column
+
+
+def _amount(kind: Kind, events: list[Stretch], start_s: float, stop_s: float) -> float:
+    unit_s = kind.hourly and kind.hourly[1]
+    if unit_s is None:
+        return sum(start_s <= event.start_s < stop_s for event in events)
+    return covered_seconds(clipped(events, start_s, stop_s)) / unit_s
 
 
 def hours(beats: Beats, events: list[Event]) -> Iterator[Hour]:
@@ -34,24 +39,19 @@ def hours(beats: Beats, events: list[Event]) -> Iterator[Hour]:
     rr = rates.between_two(line.reliable, line.rr)
     rate = rates.heart_rate(rr)
     past_the_hour = beats.start.minute * 60 + beats.start.second if beats.start else 0
-    atrial, ventricular = (
-        [Stretch(event.start_s, event.stop_s, "") for event in events if event.kind == kind]
-        for kind in ("atrial_fibrillation", "ventricular_fibrillation")
-    )
+    by_kind = {name: stretches_of(events, name) for name, kind in KINDS.items() if kind.hourly}
     for edge in np.arange(-past_the_hour, beats.duration_s - 1, _HOUR_S).tolist():
-        start, stop = max(edge, 0), min(edge + _HOUR_S, beats.duration_s)
+        start = max(edge, 0)
+        stop = min(edge + _HOUR_S, beats.duration_s)
         own = slice(*np.searchsorted(line.time, [start, stop]))
-        labels, known = line.aami[own][line.reliable[own]], rate[own][np.isfinite(rate[own])]
-        kinds = [event.kind for event in events if start <= event.start_s < stop]
+        labels = line.aami[own][line.reliable[own]]
+        known = rate[own][np.isfinite(rate[own])]
         yield Hour(
-            moment(beats, start),
-            100 * (1 - covered_seconds(clipped(beats.unreadable, start, stop)) / (stop - start)),
-            len(labels),
-            (known.min(), rates.mean_rate(rr[own]) or known.mean(), known.max()) if len(known) else None,
-            int(np.sum(labels == "S")),
-            int(np.sum(labels == "V")),
-            kinds.count("ventricular_tachycardia"),
-            kinds.count("pause"),
-            covered_seconds(clipped(atrial, start, stop)) / 60,
-            covered_seconds(clipped(ventricular, start, stop)),
+            start=moment(beats, start),
+            analysable_percent=100 * (1 - covered_seconds(clipped(beats.unreadable, start, stop)) / (stop - start)),
+            beats=len(labels),
+            rates=(known.min(), rates.mean_rate(rr[own]) or known.mean(), known.max()) if len(known) else None,
+            s_beats=int(np.sum(labels == "S")),
+            v_beats=int(np.sum(labels == "V")),
+            findings={name: _amount(KINDS[name], found, start, stop) for name, found in by_kind.items()},
         )

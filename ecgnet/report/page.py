@@ -10,24 +10,26 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from ecgnet import __version__
 from ecgnet.classes import AAMI, aami_class
-from ecgnet.dsp.quality import covered_seconds
 from ecgnet.errors import InputError
 from ecgnet.io.atomic import write_text
 from ecgnet.io.recording import Recording
 from ecgnet.report import charts, hours
-from ecgnet.report.findings import KINDS, caveats, findings
+from ecgnet.report.findings import caveats, findings
 from ecgnet.report.plots import plot_strip
 from ecgnet.report.strips import STRIP_S, Strip, overview_strips, uncertain_strips
 from ecgnet.report.style import class_styles, clock, length
 from ecgnet.results.beats import Beats
 from ecgnet.results.events import CLIP_S, Event
+from ecgnet.results.kinds import KINDS, PAUSE
 from ecgnet.results.rates import RATE_INTERVALS
+from ecgnet.stretches import covered_seconds
+from ecgnet.version import __version__
 
 _MOST_ECTOPY_FOR_HRV = 10  # % of the beats
 _LOOK = {"font.size": 9, "axes.spines.top": False, "axes.spines.right": False, "svg.hashsalt": "ecgnet"}
-_WIDE_INCHES, _NARROW_INCHES = 7.2, 3.7
+_WIDE_INCHES = 7.2
+_NARROW_INCHES = 3.7
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("ecgnet.report"),
     autoescape=True,
@@ -57,7 +59,8 @@ def _charts(recording: Recording, beats: Beats, events: list[Event]) -> dict[str
 
 
 def _contents(recording: Recording, beats: Beats) -> dict[str, Any]:
-    summary, events = beats.summary(), beats.events()
+    summary = beats.summary()
+    events = beats.events()
     found = list(findings(beats, events, summary))
     groups = {
         "Strips of the findings": [strip for finding in found for _, strip in finding.examples],
@@ -84,12 +87,13 @@ def _contents(recording: Recording, beats: Beats) -> dict[str, Any]:
         "findings": found,
         "not_found": [KINDS[name].title.lower() for name in looked_for if not summary["events"][name]],
         "caveats": list(caveats(beats, summary)),
-        "hrv_is_disturbed": summary["events"]["pause"] or ectopic_percent > _MOST_ECTOPY_FOR_HRV,
+        "hrv_is_disturbed": summary["events"][PAUSE.name] or ectopic_percent > _MOST_ECTOPY_FOR_HRV,
         "meanings": {
             name: style.meaning if beats.classes == AAMI else "" for name, style in class_styles(beats).items()
         },
         "unreadable": [(reason, len(own), covered_seconds(own)) for reason, own in by_reason.items()],
         "hours": list(hours.hours(beats, events)) if beats.duration_s >= hours.SHORTEST_S else [],
+        "hourly_kinds": [kind for kind in KINDS.values() if kind.hourly],
         "charts": _charts(recording, beats, events),
         "strip_groups": groups,
         "anchors": anchors,

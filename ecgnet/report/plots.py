@@ -6,14 +6,17 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from ecgnet.dsp.quality import clipped
 from ecgnet.errors import InputError
 from ecgnet.io.recording import Recording
 from ecgnet.report.style import INK, MUTED, class_styles, excerpt, moment
 from ecgnet.results.beats import Beats
+from ecgnet.stretches import clipped
 
-MM_PER_S, MM_PER_MV = 25, 10
-_LABELS_MM, _FOOT_MM, _TALLEST_MM = 6, 5, 70
+MM_PER_S = 25
+MM_PER_MV = 10
+_LABELS_MM = 6
+_FOOT_MM = 5
+_TALLEST_MM = 70
 _MM_PER_INCH = 25.4
 
 
@@ -63,7 +66,8 @@ def plot_strip(
     leads = [index for index, name in enumerate(recording.leads) if name in beats.leads] or [0]
     signals = [excerpt(recording, first, first + round(duration_s * recording.fs), lead) for lead in leads]
     traces, heights, gain = _rows(recording, signals)
-    width, height = duration_s * MM_PER_S, sum(heights)
+    width = duration_s * MM_PER_S
+    height = sum(heights)
 
     figure = Figure(figsize=(width / _MM_PER_INCH, (height + _LABELS_MM + _FOOT_MM) / _MM_PER_INCH))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(-_FOOT_MM, height + _LABELS_MM))
@@ -71,7 +75,8 @@ def plot_strip(
     axes.plot(*_grid(width, height, 1), color="#f7dede", linewidth=0.3)
     axes.plot(*_grid(width, height, 5), color="#e9b0b0", linewidth=0.6)
     for start, stop, reason in clipped(beats.unreadable, start_s, start_s + duration_s):
-        left, right = (start - start_s) * MM_PER_S, (stop - start_s) * MM_PER_S
+        left = (start - start_s) * MM_PER_S
+        right = (stop - start_s) * MM_PER_S
         axes.fill_between([left, right], 0, height, facecolor="none", edgecolor="#c3c9cf", hatch="//", linewidth=0)
         axes.text(min(left + 1, width - 20), 1, reason, size=8, color=INK, backgroundcolor="white", va="bottom")
     for lead, trace, row, top in zip(leads, traces, heights, height - np.cumsum([0, *heights]), strict=False):
@@ -79,7 +84,8 @@ def plot_strip(
         if len(leads) > 1:
             axes.text(0.7, top - 0.7, recording.leads[lead][:40], size=7.5, color=MUTED, va="top", parse_math=False)
 
-    styles, time = class_styles(beats), beats.time
+    styles = class_styles(beats)
+    time = beats.time
     shown = (time > start_s + 0.05) & (time < start_s + duration_s - 0.05)
     for at, label, reliable in zip(time[shown], beats.label[shown], beats.reliable[shown], strict=True):
         marked = mark_s is not None and abs(at - mark_s) < 1e-3

@@ -7,9 +7,13 @@ import numpy as np
 
 from ecgnet.report.style import length, moment
 from ecgnet.results.beats import Beats
+from ecgnet.stretches import Reason
 
-STRIP_S, _LEAD_IN_S, _LEAST_MARGIN_S = 7, 2, 0.4
-_LEAST_CERTAIN, _CERTAIN = 4, 0.9
+STRIP_S = 7
+_LEAD_IN_S = 2
+_LEAST_MARGIN_S = 0.4
+_LEAST_CERTAIN = 4  # beats to show
+_CERTAIN = 0.9
 
 
 class Strip(NamedTuple):
@@ -33,14 +37,16 @@ def overview_strips(beats: Beats) -> Iterator[Strip]:
             yield Strip("start", f"The recording from {moment(beats, start)}", float(start))
     else:
         yield from _examples(beats)
-    for reason in sorted({stretch.reason for stretch in beats.unreadable} - {"fibrillation"}):
+    for reason in sorted({stretch.reason for stretch in beats.unreadable} - {Reason.FIBRILLATION}):
         start, stop, _ = max((s for s in beats.unreadable if s.reason == reason), key=lambda s: s.stop_s - s.start_s)
         caption = f"Unreadable ({reason}), {length(stop - start)}, at {moment(beats, start)}"
         yield Strip(reason, caption, showing(beats, start, stop))
 
 
 def _examples(beats: Beats) -> Iterator[Strip]:
-    rate, time, label = beats.heart_rate(), beats.time, beats.label
+    rate = beats.heart_rate()
+    time = beats.time
+    label = beats.label
     if np.isfinite(rate).any():
         for topic, word, at in (("min", "Lowest", np.nanargmin(rate)), ("max", "Highest", np.nanargmax(rate))):
             caption = f"{word} heart rate, {rate[at]:.0f} a minute, at {moment(beats, time[at])}"
@@ -54,12 +60,14 @@ def _examples(beats: Beats) -> Iterator[Strip]:
 
 
 def uncertain_strips(beats: Beats) -> list[Strip]:
-    names, time = list(beats.classes), beats.time
+    names = list(beats.classes)
+    time = beats.time
     confidence = np.where(beats.reliable, beats.probabilities.max(1), 1)
     strips: list[Strip] = []
     while len(strips) < _LEAST_CERTAIN and confidence.min(initial=1) < _CERTAIN:
         at = confidence.argmin()
-        at_s, probabilities = time[at], beats.probabilities[at]
+        at_s = time[at]
+        probabilities = beats.probabilities[at]
         odds = ", ".join(f"{names[i]} {probabilities[i]:.0%}" for i in np.argsort(-probabilities)[:2])
         strips.append(Strip("uncertain", f"{odds}, at {moment(beats, at_s)}", showing(beats, at_s, at_s), at_s))
         confidence[np.abs(time - at_s) < STRIP_S / 2] = 1

@@ -1,16 +1,22 @@
 """The result of annotating a recording."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ecgnet.classes import aami_classes
-from ecgnet.dsp.quality import Stretch, covered_seconds, merged, overlaps, without
-from ecgnet.results import rates
-from ecgnet.results.events import Event, Timeline, find_events
+from ecgnet.results import rates, saving, summary, writers
+from ecgnet.results.events import Event, Timeline
+from ecgnet.results.kinds import find_events
+from ecgnet.stretches import Stretch, merged
+
+if TYPE_CHECKING:
+    import pandas
 
 _PER_BEAT = ("sample", "probabilities", "reliable", "rr")
 
@@ -79,15 +85,15 @@ class Beats:
         beats = self if is_ascending else self.rows(np.unique(self.sample, return_index=True)[1])
         aami = np.array(aami_classes(self.classes))[beats.probabilities.argmax(1)]
         return Timeline(
-            beats.time,
-            aami,
-            beats.reliable,
-            beats.rr,
-            beats.rhythm or {},
-            self.unreadable,
-            start_s,
-            self.duration_s,
-            self.were_detected,
+            time=beats.time,
+            aami=aami,
+            reliable=beats.reliable,
+            rr=beats.rr,
+            rhythm=beats.rhythm or {},
+            unreadable=self.unreadable,
+            start_s=start_s,
+            stop_s=self.duration_s,
+            is_complete=self.were_detected,
         )
 
     def heart_rate(self) -> np.ndarray:
@@ -104,42 +110,42 @@ class Beats:
 
     def summary(self) -> dict[str, Any]:
         """Plain values, as the JSON output has them. Only reliable beats are counted."""
-        line, labels = self.timeline(), self.label[self.reliable]
-        events, rr = find_events(line), rates.between_two(line.reliable, line.rr)
-        kinds, rate = [event.kind for event in events], rates.heart_rate(rr)
-        rate, analysable_s = rate[~np.isnan(rate)], max(0.0, self.duration_s - covered_seconds(self.unreadable))
+        line = self.timeline()
+        labels = self.label[self.reliable]
         counts = {name: int(np.sum(labels == name)) for name in self.classes}
-        episodes = [Stretch(e.start_s, e.stop_s, "") for e in events if e.kind == "atrial_fibrillation"]
-        is_fibrillating = overlaps(episodes, line.time - 1e-6, line.time)
-        fibrillating_s = covered_seconds(without(episodes, self.unreadable))
-        fibrillation = {
-            "episodes": len(episodes),
-            "burden_percent": round(100 * fibrillating_s / max(analysable_s, 1e-9), 2),
-            "longest_s": round(max((stop - start for start, stop, _ in episodes), default=0.0), 3),
-            "rate_bpm": rates.mean_rate(rates.between_two(is_fibrillating, rr)),
-        }
-        is_assessed = self.rhythm is not None
         return {
             "duration_s": round(self.duration_s, 3),
-            "analysable_s": round(analysable_s, 3),
+            "analysable_s": round(summary.analysable_seconds(line), 3),
             "lead": self.lead,
             "leads": self.leads,
             "beats": len(self),
             "reliable_beats": len(labels),
-            "heart_rate_bpm": {
-                "min": round(float(rate.min()), 1) if len(rate) else None,
-                "mean": rates.mean_rate(rr),
-                "max": round(float(rate.max()), 1) if len(rate) else None,
-            },
+            "heart_rate_bpm": summary.heart_rates(line),
             "counts": counts,
             "burden_percent": {name: round(100 * count / max(1, len(labels)), 3) for name, count in counts.items()},
-            "events": {
-                kind: kinds.count(kind) for kind in Event.KINDS if is_assessed or kind not in Event.RHYTHM_KINDS
-            },
-            "not_assessed": [] if is_assessed else list(Event.RHYTHM_KINDS),
-            "atrial_fibrillation": fibrillation if is_assessed else None,
-            "hrv": rates.variability(rates.between_two((line.aami == "N") & ~is_fibrillating, rr)),
+            **summary.rhythm_figures(line, find_events(line)),
         }
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write ``.csv``, ``.json`` or WFDB's ``.beats``, as ``ecgnet annotate`` does.
+
+        The events and the unreadable stretches go beside a CSV, as ``NAME.events.csv`` and ``NAME.unreadable.csv``.
+
+        Example:
+            >>> ecgnet.annotate("recording.csv").save("recording.beats.csv")
+        """
+        saving.save(self, Path(path))
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """A table with the CSV's columns, unrounded.
+
+        Example:
+            >>> list(ecgnet.annotate("recording.csv").to_frame().columns[:4])
+            ['sample', 'time_s', 'label', 'p_N']
+        """
+        import pandas
+
+        return pandas.DataFrame({name: values for name, (values, _) in writers.beat_columns(self).items()})
 
 
 def joined(parts: Sequence[Beats]) -> Beats:

@@ -4,15 +4,13 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal
 
-from ecgnet.dsp.quality import clipped
 from ecgnet.results.beats import Beats, joined
-from ecgnet.results.events import CLIP_S, Event, find_events
+from ecgnet.results.events import CLIP_S, Event
+from ecgnet.results.kinds import KINDS, find_events
+from ecgnet.stretches import clipped
 
 Change = tuple[Literal["begins", "ends"], Event]
 _KEPT_S = 2 * CLIP_S
-# An event is over when it has not grown for this long.
-_HOLD_S = {"atrial_fibrillation": 10.0, "paced": 10.0, "ventricular_bigeminy": 4.0}
-_USUAL_HOLD_S = 2.0
 
 
 class EventWatcher:
@@ -46,9 +44,9 @@ class EventWatcher:
         if self._recent is not None and new.duration_s == self._recent.duration_s:
             return
         for event in self._events(new):
-            kind, known = event.kind, self._open.get(event.kind)
-            # Two V beats are a couplet only if no third follows.
-            is_undecided = kind == "ventricular_couplet" and new.duration_s - event.stop_s < _USUAL_HOLD_S
+            kind = event.kind
+            known = self._open.get(kind)
+            is_undecided = KINDS[kind].is_exact and new.duration_s - event.stop_s < KINDS[kind].hold_s
             if is_undecided or event.stop_s <= (known.stop_s if known else self._ended_s.get(kind, -1)) + 1e-6:
                 continue
             if known and event.start_s < known.stop_s:
@@ -59,7 +57,7 @@ class EventWatcher:
             self._open[kind] = replace(event, start_s=max(event.start_s, self._ended_s.get(kind, 0)))
             yield "begins", self._open[kind]
         for kind, event in list(self._open.items()):
-            if new.duration_s - event.stop_s > _HOLD_S.get(kind, _USUAL_HOLD_S):
+            if new.duration_s - event.stop_s > KINDS[kind].hold_s:
                 yield self._end(kind)
 
     def close(self) -> Iterator[Change]:

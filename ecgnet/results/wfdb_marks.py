@@ -3,42 +3,51 @@
 import itertools
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ecgnet import stretches
 from ecgnet.classes import symbol_of
-from ecgnet.dsp import quality
 from ecgnet.io.annotations import encode_annotations
-from ecgnet.results.beats import Beats
+from ecgnet.results.kinds import KINDS
 from ecgnet.results.waves import Waves
+from ecgnet.stretches import Reason
+
+if TYPE_CHECKING:
+    from ecgnet.results.beats import Beats
 
 Entry = tuple[int, str, str, int]  # sample, symbol, note and subtype
-_UNREADABLE, _CLEAN = -1, 0  # subtypes of WFDB's signal-quality mark
-# Where two overlap, the earlier one here is the rhythm.
-_RHYTHM_NOTES = {"ventricular_tachycardia": "(VT", "atrial_fibrillation": "(AFIB", "paced": "(P"}
+# Subtypes of WFDB's signal-quality mark.
+_UNREADABLE = -1
+_CLEAN = 0
+_NORMAL_RHYTHM = "(N"
 
 
-def _rhythm_marks(beats: Beats) -> Iterator[Entry]:
-    events = [event for event in beats.events() if event.kind in _RHYTHM_NOTES]
+def _rhythm_marks(beats: "Beats") -> Iterator[Entry]:
+    notes = {name: kind.wfdb_note for name, kind in KINDS.items() if kind.wfdb_note}
+    events = [event for event in beats.events() if event.kind in notes]
     last = round(beats.duration_s * beats.fs)
     spans = [(max(0, round(e.start_s * beats.fs) - 1), round(e.stop_s * beats.fs) + 1, e.kind) for e in events]
     changes = sorted((edge, step, kind) for start, stop, kind in spans for edge, step in ((start, 1), (stop, -1)))
-    active, current = dict.fromkeys(_RHYTHM_NOTES, 0), "(N"
+    active = dict.fromkeys(notes, 0)
+    current = _NORMAL_RHYTHM
     for sample, group in itertools.groupby(changes, key=lambda change: change[0]):
         for _, step, kind in group:
             active[kind] += step
-        note = next((note for kind, note in _RHYTHM_NOTES.items() if active[kind]), "(N")
+        note = next((note for kind, note in notes.items() if active[kind]), _NORMAL_RHYTHM)
         if note != current and sample < last:
             yield sample, "+", note, 0
         current = note
 
 
-def _shutdowns(beats: Beats, others: list[int]) -> Iterator[Entry]:
+def _shutdowns(beats: "Beats", others: list[int]) -> Iterator[Entry]:
     """bxb takes the very next annotation for the end of a shutdown, so one is closed around each mark inside it."""
     done = 0
     for start_s, stop_s, reason in beats.unreadable:
-        start, stop = max(done, round(start_s * beats.fs)), round(stop_s * beats.fs)
-        if reason == "fibrillation":
+        start = max(done, round(start_s * beats.fs))
+        stop = round(stop_s * beats.fs)
+        if reason == Reason.FIBRILLATION:
             continue
         inside = others[bisect_left(others, start) : bisect_right(others, stop - 1)]
         for before, after in itertools.pairwise([start - 1, *inside, stop]):
@@ -47,14 +56,14 @@ def _shutdowns(beats: Beats, others: list[int]) -> Iterator[Entry]:
         done = max(done, stop)
 
 
-def beats_wfdb(beats: Beats) -> Iterator[bytes]:
+def beats_wfdb(beats: "Beats") -> Iterator[bytes]:
     symbols = {name: symbol_of(name, members) for name, members in beats.classes.items()}
     entries = list(_rhythm_marks(beats))
     entries += [
         (sample, symbols[label], "" if reliable else "unreliable", 0)
         for sample, label, reliable in zip(beats.sample.tolist(), beats.label.tolist(), beats.reliable, strict=True)
     ]
-    for start_s, stop_s, _ in quality.union(s for s in beats.unreadable if s.reason == "fibrillation"):
+    for start_s, stop_s, _ in stretches.union(stretches.of_reason(beats.unreadable, Reason.FIBRILLATION)):
         entries += [(round(start_s * beats.fs), "[", "", 0), (round(stop_s * beats.fs) - 1, "]", "", 0)]
     entries += list(_shutdowns(beats, sorted(entry[0] for entry in entries)))
     yield encode_annotations(entries, beats.fs)
@@ -66,7 +75,8 @@ def waves_wfdb(waves: Waves) -> Iterator[bytes]:
     kinds = np.resize(list("pNt"), len(points))
     marked: list[tuple[list[float], str]] = []
     for row in np.argsort(points[:, 1], kind="stable")[: np.isfinite(points[:, 1]).sum()]:
-        wave, kind = points[row].round().tolist(), str(kinds[row])
+        wave = points[row].round().tolist()
+        kind = str(kinds[row])
         if marked:
             previous, previous_kind = marked[-1]
             if wave[0] <= previous[2]:

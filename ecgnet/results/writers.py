@@ -4,12 +4,16 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ecgnet.results.beats import Beats
 from ecgnet.results.events import Event
+from ecgnet.results.kinds import not_assessed
 from ecgnet.results.waves import Waves
+
+if TYPE_CHECKING:
+    from ecgnet.results.beats import Beats
 
 _JSON_FORMAT = 1
 _BLOCK_ROWS = 20_000
@@ -33,22 +37,26 @@ def _csv(columns: Mapping[str, tuple[np.ndarray, int | None]]) -> Iterator[bytes
         yield _NAN.sub("", row * len(cells) % tuple(cells.ravel())).encode()
 
 
-def beats_csv(beats: Beats) -> Iterator[bytes]:
+def beat_columns(beats: "Beats") -> dict[str, tuple[np.ndarray, int | None]]:
+    """The columns of the table of beats, each with its number of decimals."""
     probabilities = {f"p_{name}": (p, 5) for name, p in zip(beats.classes, beats.probabilities.T, strict=True)}
     leading = {"sample": (beats.sample, 0), "time_s": (beats.time, 4), "label": (beats.label, None)}
-    return _csv({**leading, **probabilities, "rr_s": (beats.rr, 4), "reliable": (beats.reliable, 0)})
+    return {**leading, **probabilities, "rr_s": (beats.rr, 4), "reliable": (beats.reliable, 0)}
 
 
-def unreadable_csv(beats: Beats) -> Iterator[bytes]:
+def beats_csv(beats: "Beats") -> Iterator[bytes]:
+    return _csv(beat_columns(beats))
+
+
+def unreadable_csv(beats: "Beats") -> Iterator[bytes]:
     start, stop, reason = map(np.array, zip(*beats.unreadable, strict=True))
     return _csv({"start_s": (start, 3), "stop_s": (stop, 3), "reason": (reason, None)})
 
 
-def events_csv(beats: Beats, events: list[Event]) -> Iterator[bytes]:
+def events_csv(beats: "Beats", events: list[Event]) -> Iterator[bytes]:
     """A rhythm that the model cannot judge gets a row that says so, lest its absence be read as a finding."""
-    unknown = [
-        Event(0, beats.duration_s, f"{kind}_not_assessed", 0) for kind in Event.RHYTHM_KINDS if beats.rhythm is None
-    ]
+    skipped = not_assessed(beats.rhythm is not None)
+    unknown = [Event(0, beats.duration_s, f"{kind}_not_assessed", 0) for kind in skipped]
     events = unknown + events
     numbers = [(event.start_s, event.stop_s, event.beats, event.rate_bpm) for event in events]
     start, stop, count, rate = np.array(numbers, float).reshape(-1, 4).T
@@ -56,7 +64,7 @@ def events_csv(beats: Beats, events: list[Event]) -> Iterator[bytes]:
     return _csv({**timing, "beats": (count, 0), "rate_bpm": (rate, 1)})
 
 
-def beat_rows(beats: Beats) -> Iterator[list[dict[str, object]]]:
+def beat_rows(beats: "Beats") -> Iterator[list[dict[str, object]]]:
     """Plain values, in blocks."""
     columns = {
         "sample": beats.sample,
@@ -71,7 +79,7 @@ def beat_rows(beats: Beats) -> Iterator[list[dict[str, object]]]:
         yield [dict(zip(block, row, strict=True)) for row in rows]
 
 
-def beats_json(beats: Beats) -> Iterator[bytes]:
+def beats_json(beats: "Beats") -> Iterator[bytes]:
     about = {
         "format_version": _JSON_FORMAT,
         "model": beats.model,

@@ -1,6 +1,5 @@
 """Fine-tuning on one patient's first labelled minutes, without forgetting the classes they lack."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,7 +8,7 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from ecgnet.classes import UNCLASSED
-from ecgnet.datasets.patients import fingerprint
+from ecgnet.datasets.patients import identify
 from ecgnet.datasets.records import load_record
 from ecgnet.errors import InputError, naming
 from ecgnet.frames import RATE
@@ -20,7 +19,6 @@ from ecgnet.nn.models.hybrid import BeatFeatures
 from ecgnet.nn.models.loss import BeatLogits
 from ecgnet.progress import with_progress
 from ecgnet.training.augmentation.noises import noise_bank
-from ecgnet.training.checkpoints import Provenance
 from ecgnet.training.classifier import BeatClassifier
 from ecgnet.training.config import AugmentConfig, DataConfig
 from ecgnet.training.data.batches import BatchMaker, TrainingPlans
@@ -28,9 +26,12 @@ from ecgnet.training.data.corpus import Corpus, corpus_in_memory
 from ecgnet.training.data.labels import class_by_label
 from ecgnet.training.data.preparation import prepare
 from ecgnet.training.optimizer import warm_then_decay
+from ecgnet.training.provenance import Provenance
 
 _FEWEST_BEATS = 20
-_LESSONS, _STEPS, _LEARNING_RATE = 16, 48, 4e-4
+_LESSONS = 16
+_STEPS = 48
+_LEARNING_RATE = 4e-4
 _BATCH = DataConfig(batch_size=8, sequence_beats=64)
 # Half of each batch is re-timed into rhythms and ectopic beats that the patient has not shown yet.
 _AUGMENT = AugmentConfig(retime=0.5, fusion=0.5, mix_leads=0, warp=0.5, noise=0.25, band_limit=0, lead_fault=0)
@@ -48,8 +49,10 @@ class _Lesson(NamedTuple):
 @torch.no_grad()
 def _lessons(base: BeatClassifier, corpus: Corpus) -> list[_Lesson]:
     plans = TrainingPlans(corpus, base.classes, _BATCH, _AUGMENT, noise_bank(None, RATE))
-    make_batch, class_of = BatchMaker(plans), torch.from_numpy(class_by_label(base.classes))
-    views, lessons = 1 if base.net.leads is None else 2, []
+    make_batch = BatchMaker(plans)
+    class_of = torch.from_numpy(class_by_label(base.classes))
+    views = base.net.views
+    lessons = []
     for index in range(_LESSONS):
         batch = make_batch(plans[index])
         features = base.net.features(batch.spans, batch.intervals, batch.sections, first_lead_too=views == 2)
@@ -59,15 +62,16 @@ def _lessons(base: BeatClassifier, corpus: Corpus) -> list[_Lesson]:
     return lessons
 
 
-def _loss(now: BeatLogits, before: BeatLogits, targets: Tensor) -> Tensor:
+def _loss(now: BeatLogits, before: BeatLogits, targets: Tensor, is_usual: Tensor) -> Tensor:
     """Learn only from the mistakes, and keep every other answer as it was.
 
     Driving a right answer to certainty would push the absent classes away too, which is how they are forgotten.
     """
-    former, log_p = before.classes.softmax(-1), now.classes.log_softmax(-1)
+    former = before.classes.softmax(-1)
+    log_p = now.classes.log_softmax(-1)
     is_mistake = (targets >= 0) & (former.argmax(-1) != targets)
     wanted = torch.where(is_mistake[..., None], F.one_hot(targets.clamp(min=0), former.shape[-1]), former)
-    is_ectopic = former.argmax(-1) > 0
+    is_ectopic = is_usual[former.argmax(-1)] == 0
     weight = 1 + _REHEARSAL_WEIGHT * (is_ectopic & ~is_mistake)
     drift = F.binary_cross_entropy_with_logits(now.conditions, before.conditions.sigmoid(), reduction="none")
     return (drift.sum(-1) - weight * (wanted * log_p).sum(-1)).mean()
@@ -87,7 +91,7 @@ def adapt(base: BeatClassifier, recording: Recording, annotations: Annotations, 
     for step in with_progress(range(_STEPS), "adapting", True):
         features, before, targets = lessons[step % len(lessons)]
         optimizer.zero_grad()
-        _loss(model.net.judge(features), before, targets).backward()
+        _loss(model.net.judge(features), before, targets, model.net.is_usual).backward()
         optimizer.step()
         schedule.step()
     model.provenance = base.provenance.followed_by(Provenance([f"one patient's first {minutes:g} minutes"]))
@@ -100,7 +104,5 @@ def adapt_to_file(
     record = load_record(source, options, annotator, base.classes)
     with naming(source):
         model = adapt(base, record.recording, record.annotations, minutes)
-    model.provenance = model.provenance.followed_by(
-        Provenance(fingerprints=[fingerprint(source, replace(options, units=None))])
-    )
+    model.provenance = model.provenance.followed_by(Provenance(fingerprints=[*identify(source, options).fingerprints]))
     return model

@@ -1,6 +1,5 @@
 """The checkpoint format. Training checkpoints hold the same keys as shipped ones, and more."""
 
-from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -13,19 +12,7 @@ from ecgnet.io.atomic import replacing
 from ecgnet.nn import Branch
 
 FORMAT_VERSION = 2
-
-
-@dataclass
-class Provenance:
-    """The records that a model has seen, by name and by content."""
-
-    trained_on: list[str] = field(default_factory=list)
-    validated_on: list[str] = field(default_factory=list)
-    fingerprints: list[str] = field(default_factory=list)
-
-    def followed_by(self, later: "Provenance") -> "Provenance":
-        merged = (list(dict.fromkeys([*getattr(self, name), *getattr(later, name)])) for name in vars(self))
-        return Provenance(*merged)
+_NET_PREFIX = "net."
 
 
 def class_path(branch: Branch) -> str:
@@ -63,17 +50,23 @@ def read_checkpoint(path: str | Path) -> dict[str, Any]:
     return content
 
 
-def _shipped(name: str) -> Path:
+def checkpoint_file(name: str | Path) -> Path:
     """A wheel has the shipped checkpoints beside its ONNX files; a checkout has them in checkpoints/."""
+    if name not in MODELS:
+        return Path(name)
     in_wheel = PACKAGED / f"{name}.ckpt"
     return in_wheel if in_wheel.is_file() else PACKAGED.parents[2] / "checkpoints" / name / "model.ckpt"
 
 
 def read_classifier(path: str | Path) -> dict[str, Any]:
     """A classifier's checkpoint of any format, in the present one. ``path`` may name a shipped model."""
-    content = read_checkpoint(_shipped(str(path)) if path in MODELS else path)
+    content = read_checkpoint(checkpoint_file(path))
     if not {"model", "classes", "weights"} <= set(content):
         raise InputError(f"{path}: this checkpoint holds no beat classifier; use one that `ecgnet train` wrote")
     if content["format_version"] == 1:
         content |= {"model": content["model"] | {"generation": 1}, "branches": [], "fingerprints": []}
+    # A Trainer's callbacks, such as WeightAveraging, put their result in Lightning's own key.
+    if state := content.get("state_dict"):
+        own = {name.removeprefix(_NET_PREFIX): value for name, value in state.items() if name.startswith(_NET_PREFIX)}
+        content["weights"] = own
     return content

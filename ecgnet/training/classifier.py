@@ -1,7 +1,8 @@
 """The LightningModule: a network with its classes, its loss, its metrics and its optimiser."""
 
 import copy
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
@@ -10,22 +11,26 @@ import numpy as np
 import pytorch_lightning as pl
 import torch
 from numpy.typing import ArrayLike
+from pytorch_lightning.utilities import rank_zero_info
 from torch import Tensor
 
-from ecgnet.classes import AAMI, LabelSet, aami_classes, check_label_set
+from ecgnet.classes import AAMI, LabelSet, aami_classes, check_label_set, usual_class
 from ecgnet.dsp.resampling import rate_ratio, resample, rescaled
-from ecgnet.errors import InputError, naming, parsing
+from ecgnet.errors import InputError, InputWarning, naming, parsing
 from ecgnet.inference.pipeline import checked_peaks
 from ecgnet.io.recording import Recording
 from ecgnet.nn import Branch, HybridConfig, HybridNet
 from ecgnet.nn.models.loss import BeatTargets, hybrid_loss
 from ecgnet.training import checkpoints
-from ecgnet.training.checkpoints import Provenance
+from ecgnet.training.alterations import unsaved_changes
 from ecgnet.training.config import OptimizerConfig
 from ecgnet.training.data import labels
-from ecgnet.training.data.batches import Batch
+from ecgnet.training.data.batches import Batch, ScoredChunks
+from ecgnet.training.data.module import BeatDataModule
 from ecgnet.training.metrics import BeatMetrics
 from ecgnet.training.optimizer import Muon, warm_then_decay
+from ecgnet.training.precision import keep_float32_weights
+from ecgnet.training.provenance import Provenance
 
 _FINE_TUNING_RATE = 1e-3
 _EMBEDDED_BEATS = 4096  # at a time
@@ -62,12 +67,14 @@ class BeatClassifier(pl.LightningModule):
         self.classes = dict(classes or AAMI)
         check_label_set(self.classes)
         self.net = HybridNet(config, len(self.classes), branches)
-        self.net.is_atrial.copy_(torch.tensor([kind == "S" for kind in aami_classes(self.classes)]))
-        self.learning_rate, self.weight_decay = learning_rate, weight_decay
+        self.net.name_classes(aami_classes(self.classes), usual_class(self.classes))
+        self.learning_rate = learning_rate
+        self.weight_decay = weight_decay
         self.provenance = Provenance()
         self.compile_step = False  # whether the loss and the optimiser go through torch.compile
         self.metrics = BeatMetrics(list(self.classes))
-        self._loss_of = self.loss
+        self._compiled_loss: Callable[[Batch], Tensor] | None = None
+        self._has_checked_validation = False
         self._tables = {
             "class": torch.from_numpy(labels.class_by_label(self.classes)),
             "plausibility": torch.from_numpy(labels.plausibility_by_label(self.classes)),
@@ -101,6 +108,11 @@ class BeatClassifier(pl.LightningModule):
         """
         content = checkpoints.read_classifier(checkpoint_path)
         with naming(checkpoint_path):
+            if changes := content.get("unsaved_changes"):
+                raise InputError(
+                    f"its network was changed by a script ({', '.join(changes)}), and a checkpoint holds no code; "
+                    'make the same change to a new model, and load torch.load(path)["weights"] into its net'
+                )
             if branches is None and content["branches"] and not trust_code:
                 raise InputError(
                     f"it needs the code of {', '.join(content['branches'])}; if you trust that, add --trust-code "
@@ -109,10 +121,11 @@ class BeatClassifier(pl.LightningModule):
             if branches is None:
                 branches = [checkpoints.import_branch(path) for path in content["branches"]]
             with parsing("the checkpoint as a beat classifier", "use one that ecgnet wrote, with its own branches"):
-                config, settings = HybridConfig(**content["model"]), content.get("optimizer", {}) | arguments
+                config = HybridConfig(**content["model"])
+                settings = content.get("optimizer", {}) | arguments
                 model = cls(config, classes=content["classes"], branches=branches, **settings)
                 model.net.load_state_dict(content["weights"])
-                model.provenance = Provenance(*(content[name] for name in vars(model.provenance)))
+                model.provenance = Provenance.of_checkpoint(content)
         return model.to(map_location or "cpu")
 
     @classmethod
@@ -121,7 +134,8 @@ class BeatClassifier(pl.LightningModule):
     ) -> Self:
         """A shipped model (``default`` or ``ds1``) or a checkpoint, with a learning rate for fine-tuning.
 
-        Other ``classes`` get a new last layer. The other arguments are those of :meth:`load_from_checkpoint`.
+        Other ``classes`` get a new last layer, unless they differ only in order or names.
+        The other arguments are those of :meth:`load_from_checkpoint`.
         """
         arguments.setdefault("learning_rate", _FINE_TUNING_RATE)
         start = cls.load_from_checkpoint(name, **arguments)
@@ -129,21 +143,31 @@ class BeatClassifier(pl.LightningModule):
             return start
         settings: dict[str, Any] = {"learning_rate": start.learning_rate, "weight_decay": start.weight_decay}
         model = cls(start.net.config, classes=classes, branches=start.net.own_branches, **settings)
-        fresh = model.net.head.state_dict(prefix="head.") | {"temperature": model.net.temperature}
-        model.net.load_state_dict(start.net.state_dict() | fresh)
+        weights = start.net.state_dict()
+        former = list(start.classes.values())
+        if sorted(former) == sorted(classes.values()):
+            rows = [former.index(symbols) for symbols in classes.values()]
+            weights |= {name: value[rows] for name, value in start.net.head[-1].state_dict(prefix="head.1.").items()}
+        else:
+            weights |= model.net.head.state_dict(prefix="head.") | {"temperature": model.net.temperature}
+        model.net.load_state_dict(weights)
         model.provenance = start.provenance
         return model
 
-    def copy(self) -> "BeatClassifier":
-        """On the CPU in float32, and free of any Trainer."""
-        with torch.random.fork_rng(devices=[]):
-            model = BeatClassifier(self.net.config, classes=self.classes, branches=copy.deepcopy(self.net.own_branches))
-        model.cpu().float().net.load_state_dict(self.net.state_dict())
-        model.provenance = copy.deepcopy(self.provenance)
-        return model
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_compiled_loss": None}  # it is bound to this very object
+
+    def copy(self) -> Self:
+        """With any change that a script made; on the CPU in float32, and free of any Trainer."""
+        with parsing("the model to copy it", "keep no result of a forward pass on its layers"):
+            return copy.deepcopy(self).cpu().float()
 
     def as_checkpoint(self) -> dict[str, Any]:
+        if changes := unsaved_changes(self.net):
+            message = f"a checkpoint cannot hold the change to {', '.join(changes)}, and keeps the weights alone"
+            warnings.warn(f"{message}; export the model, or use a Branch", InputWarning, stacklevel=3)
         return {
+            "unsaved_changes": changes,
             "format_version": checkpoints.FORMAT_VERSION,
             "model": asdict(self.net.config),
             "branches": [checkpoints.class_path(branch) for branch in self.net.own_branches],
@@ -195,23 +219,48 @@ class BeatClassifier(pl.LightningModule):
     def loss(self, batch: Batch) -> Tensor:
         """Of a training batch, for all its leads together and for its first lead alone."""
         assert batch.conditions is not None
-        has_two_views = self.net.leads is not None
+        has_two_views = self.net.views == 2
         features = self.net.features(batch.spans, batch.intervals, batch.sections, first_lead_too=has_two_views)
-        conditions = batch.conditions if self.net.leads else batch.conditions[1:]
+        conditions = batch.conditions if has_two_views else batch.conditions[1:]
         targets = BeatTargets(self._look_up("plausibility", batch), self._look_up("usual", batch), conditions)
         return hybrid_loss(self.net.judge(features), targets)
 
     def setup(self, stage: str) -> None:
-        if stage == "fit":
-            seen = getattr(self.trainer.datamodule, "provenance", Provenance())  # type: ignore[attr-defined]
-            self.provenance = self.provenance.followed_by(seen)
-            self.net.temperature.fill_(1)  # it was fitted to the former weights
-            self._loss_of = torch.compile(self.loss, fullgraph=True, dynamic=False) if self.compile_step else self.loss
+        keep_float32_weights(self.trainer)
+        self._has_checked_validation = False
+        if stage == "fit" and self.compile_step:
+            self._compiled_loss = torch.compile(self.loss, fullgraph=True, dynamic=False)
+
+    def on_fit_start(self) -> None:
+        # Not in setup, which comes before a checkpoint is restored.
+        data = self.trainer.datamodule  # type: ignore[attr-defined]
+        if isinstance(data, BeatDataModule):
+            self.provenance = self.provenance.after_fitting(data.provenance, data.identities("validation"))
+
+    def on_train_start(self) -> None:
+        self.on_validation_start()  # so that a leak is told before the first epoch
+
+    def on_fit_end(self) -> None:
+        rank_zero_info("The temperature is not yet fitted to these weights: call ecgnet.training.calibrate.")
+
+    def _warn_of_leaks(self, loaders: Any, use: str) -> None:
+        for loader in loaders if isinstance(loaders, list | tuple) else [loaders]:
+            chunks = getattr(loader, "dataset", None)
+            if isinstance(chunks, ScoredChunks) and self.trainer.is_global_zero:
+                self.provenance.warn_of_leaks(chunks.records, use, chunks.validation_records)
+
+    def on_validation_start(self) -> None:
+        if self.trainer.val_dataloaders and not self._has_checked_validation:
+            self._warn_of_leaks(self.trainer.val_dataloaders, "validation")
+            self._has_checked_validation = True
+
+    def on_test_start(self) -> None:
+        self._warn_of_leaks(self.trainer.test_dataloaders, "test")
 
     def training_step(self, batch: Batch, batch_index: int) -> Tensor:
         if not isinstance(batch, Batch):
             raise TypeError("BeatClassifier reads sequences of beats; give the Trainer datamodule=BeatDataModule(...)")
-        loss = self._loss_of(batch)
+        loss = (self._compiled_loss or self.loss)(batch)
         self.log("train_loss", loss, on_step=False, on_epoch=True, batch_size=1, sync_dist=True)
         self.log("step_loss", loss, prog_bar=True, batch_size=1)
         if self.trainer.loggers and (self.global_step + 1) % self.trainer.log_every_n_steps == 0:  # type: ignore[attr-defined]
@@ -251,3 +300,7 @@ class BeatClassifier(pl.LightningModule):
 
     def on_save_checkpoint(self, checkpoint: dict[str, Any]) -> None:
         checkpoint.update(self.as_checkpoint())
+
+    def on_load_checkpoint(self, checkpoint: dict[str, Any]) -> None:
+        """A Trainer's ``ckpt_path`` replaces the weights, and so what they have seen."""
+        self.provenance = Provenance.of_checkpoint(checkpoint)

@@ -5,7 +5,8 @@ from typing import Literal
 
 from ecgnet.classes import AAMI, check_label_set
 from ecgnet.errors import InputError
-from ecgnet.nn.models.hybrid import BRANCHES, GENERATION, HybridConfig
+from ecgnet.nn.generations import GENERATIONS
+from ecgnet.nn.models.config import BRANCHES, HybridConfig
 
 
 def _check_at_least(section: str, values: object, bounds: dict[str, float]) -> None:
@@ -107,8 +108,8 @@ class TrainConfig:
         _check_at_least("optimizer.", self.optimizer, {"learning_rate": 0, "weight_decay": 0})
         counts = ("max_epochs", "patience", "devices", "num_nodes", "log_every_n_steps")
         _check_at_least("trainer.", self.trainer, dict.fromkeys(counts, 1))
-        if self.model.generation not in range(1, GENERATION + 1):
-            raise InputError(f"model.generation is {self.model.generation}; set it between 1 and {GENERATION}")
+        if self.model.generation not in GENERATIONS:
+            raise InputError(f"model.generation is {self.model.generation}; set it between 1 and {max(GENERATIONS)}")
         if not self.branches and not any(getattr(self.model, name) for name in BRANCHES):
             raise InputError("every branch of the model is switched off; switch on at least one")
         if not self.data.train or not self.data.validation:

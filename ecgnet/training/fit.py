@@ -17,11 +17,12 @@ from ecgnet.configfile import load_config
 from ecgnet.errors import InputError
 from ecgnet.nn import Branch
 from ecgnet.training.calibration import calibrate, scores_on
-from ecgnet.training.checkpoints import import_branch, read_checkpoint
+from ecgnet.training.checkpoints import checkpoint_file, import_branch, read_checkpoint
 from ecgnet.training.classifier import BeatClassifier
 from ecgnet.training.config import TrainConfig
+from ecgnet.training.data.corpus import digest_of
 from ecgnet.training.data.module import BeatDataModule
-from ecgnet.training.run_folder import check_same_run, locked, record_run
+from ecgnet.training.run_folder import UNCHECKED, check_same_inputs, check_same_run, locked, record_run
 from ecgnet.training.stopping import STOPPED_STATUS, StopRequestedError, StopTogether
 from ecgnet.training.trainers import build_trainer
 
@@ -73,6 +74,14 @@ def _starting_point(config: TrainConfig, branches: Sequence[Branch]) -> BeatClas
     return model
 
 
+def _starting_weights(config: TrainConfig) -> dict[str, str]:
+    """A digest of ``init_from``. A run that resumes no longer needs that file, so it may be gone."""
+    if config.init_from is None:
+        return {}
+    start = checkpoint_file(config.init_from)
+    return {"init_from": digest_of([start]) if start.is_file() else UNCHECKED}
+
+
 def _is_over(last: Path, config: TrainConfig) -> bool:
     """Whether the run has had all its epochs, or has run out of patience."""
     content = read_checkpoint(last)
@@ -108,10 +117,10 @@ def _flushing_denormals() -> Iterator[None]:
 def _finish(config: TrainConfig, data: BeatDataModule, branches: Sequence[Branch]) -> TrainResult:
     folder = Path(config.output)
     model = BeatClassifier.load_from_checkpoint(folder / f"{config.trainer.keep}.ckpt", branches=branches)
-    scores = scores_on(model, data.corpus("validation"), "val")
+    scores = scores_on(model, data, "validation", "val")
     if config.data.test:
-        scores |= scores_on(model, data.corpus("test"), "test")
-    calibrate(model, data.corpus("validation"))
+        scores |= scores_on(model, data, "test", "test")
+    calibrate(model, data)
     model.save(folder / "model.ckpt")
     for leftover in folder.glob(".*.partial"):  # from a job that was killed while saving
         leftover.unlink()
@@ -119,7 +128,8 @@ def _finish(config: TrainConfig, data: BeatDataModule, branches: Sequence[Branch
 
 
 def _run(config: TrainConfig, callbacks: Sequence[pl.Callback], branches: Sequence[Branch]) -> TrainResult | None:
-    stop, folder = StopTogether(), Path(config.output)
+    stop = StopTogether()
+    folder = Path(config.output)
     trainer = build_trainer(config, [*callbacks, stop])
     with locked(folder) if trainer.is_global_zero else nullcontext():
         check_same_run(config)
@@ -127,11 +137,14 @@ def _run(config: TrainConfig, callbacks: Sequence[pl.Callback], branches: Sequen
         model = _starting_point(config, branches)
         model.compile_step = data.compile = config.trainer.compile
         data.classes = model.classes
-        provenance = model.provenance.followed_by(data.provenance)
+        provenance = model.provenance.after_fitting(data.provenance, data.identities("validation"))
         for name in ("train", "validation"):  # bad data is refused before any other rank starts
             data.corpus(name)
         if trainer.is_global_zero:
-            record_run(config, provenance)
+            inputs = data.contents() | _starting_weights(config)
+            check_same_inputs(config, provenance, inputs)
+            record_run(config, provenance, inputs)
+            provenance.warn_of_leaks(data.identities("test"), "test", data.identities("validation"))
 
         last = folder / "last.ckpt"
         if not (last.exists() and _is_over(last, config)):

@@ -7,9 +7,14 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-_MOMENTUM, _SQUARE_MOMENTUM = 0.9, 0.99
-_NEWTON_SCHULZ_STEPS, _NEWTON_SCHULZ = 5, (3.4445, -4.775, 2.0315)
-_WARMING_SHARE, _DECAY_SHARE = 0.03, 0.7
+from ecgnet.nn.functional.common import sent_to
+
+_MOMENTUM = 0.9
+_SQUARE_MOMENTUM = 0.99
+_NEWTON_SCHULZ_STEPS = 5
+_NEWTON_SCHULZ = (3.4445, -4.775, 2.0315)
+_WARMING_SHARE = 0.03
+_DECAY_SHARE = 0.7
 _FEWEST_ROWS = 16  # a smaller matrix is left to Adam
 _LARGEST_GRADIENT_NORM = 1.0
 # A dead unit's momentum decays to denormal numbers, on which a CPU's matrix products are ten times slower.
@@ -53,13 +58,16 @@ class _Buckets:
             [torch.full((m.numel(),), _ADAM_STEP_SIZE * size**0.5) for m, size in zip(matrices, sizes, strict=True)]
         )
         device = matrices[0].device
-        self.stacks, self.scale = [stack.to(device) for stack in stacks], scale.to(device)
+        self.stacks = [stack.to(device) for stack in stacks]
+        self.scale = scale.to(device)
         self.back = torch.cat([stack.flatten() for stack in stacks]).argsort()[:total].to(device)
 
     def orthogonalised(self, flat: Tensor) -> Tensor:
         padded = nn.functional.pad(flat, (0, 1))
-        results = [_orthogonalised(padded.take(stack)).flatten() for stack in self.stacks]
-        return torch.cat(results).take(self.back) * self.scale
+        # Not take, which has no MPS kernel.
+        stacks = [padded.index_select(0, stack.flatten()).view(stack.shape) for stack in self.stacks]
+        results = [_orthogonalised(stack).flatten() for stack in stacks]
+        return torch.cat(results).index_select(0, self.back) * self.scale
 
 
 def _flat(tensors: Sequence[Tensor]) -> Tensor:
@@ -72,7 +80,7 @@ def _shaped_like(flat: Tensor, tensors: Sequence[Tensor]) -> list[Tensor]:
 
 
 class Muon(torch.optim.Optimizer):
-    """Orthogonalised momentum (Jordan et al.) for matrices and kernels; Adam for the rest. It clips gradients.
+    """Orthogonalised momentum (Jordan et al. 2024) for matrices and kernels; Adam for the rest. It clips gradients.
 
     ``torch.optim.Muon`` takes no convolution kernels, and iterates in bfloat16, which most CPUs emulate.
     Here all parameters are updated together, by a number of operators that does not grow with theirs.
@@ -102,12 +110,13 @@ class Muon(torch.optim.Optimizer):
             parameters = sorted((p for p in group["params"] if p.grad is not None), key=lambda p: not _is_matrix(p))
             if not parameters:
                 continue
-            buckets, states = self._prepare(parameters), [self.state[parameter] for parameter in parameters]
+            buckets = self._prepare(parameters)
+            states = [self.state[parameter] for parameter in parameters]
             # What changes from step to step goes in as a tensor, so that a compiled graph can be replayed.
             rates = [group["lr"], group["lr"] * group["weight_decay"], 1 - _SQUARE_MOMENTUM ** states[0]["count"]]
             means, squares = ([state[name] for state in states] for name in ("mean", "square"))
             with torch.no_grad():
-                on_device = torch.tensor(rates).to(parameters[0].device, non_blocking=True)
+                on_device = sent_to(parameters[0].device, torch.tensor(rates))
                 self.update(parameters, [p.grad for p in parameters], means, squares, on_device, buckets)
         return loss
 
@@ -126,7 +135,8 @@ class Muon(torch.optim.Optimizer):
         mean = nn.functional.hardshrink(_flat(means).lerp(gradient, 1 - _MOMENTUM), _LEAST_MOMENTUM)
         torch._foreach_copy_(means, _shaped_like(mean, means))
 
-        n_matrices, split = sum(map(_is_matrix, parameters)), len(buckets.scale) if buckets else 0
+        n_matrices = sum(map(_is_matrix, parameters))
+        split = len(buckets.scale) if buckets else 0
         steps = []
         if buckets:
             direction = buckets.orthogonalised(gradient[:split].lerp(mean[:split], _MOMENTUM))

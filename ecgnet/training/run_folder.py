@@ -12,11 +12,12 @@ from typing import Any
 import yaml
 from filelock import FileLock, Timeout
 
-from ecgnet import __version__
+from ecgnet.datasets.patients import listing
 from ecgnet.errors import InputError, naming, parsing
 from ecgnet.io.atomic import write_text
-from ecgnet.training.checkpoints import Provenance
 from ecgnet.training.config import TrainConfig
+from ecgnet.training.provenance import Provenance
+from ecgnet.version import __version__
 
 # A requeued job may land on other hardware.
 _FREE_TO_CHANGE = {
@@ -27,6 +28,7 @@ _FREE_TO_CHANGE = {
     *(f"trainer.{key}" for key in ("logger", "log_every_n_steps")),
 }
 _FREE_TO_RISE = {"trainer.max_epochs", "trainer.patience"}
+UNCHECKED = ""  # in place of a digest
 _LOCK_WAIT_S = 6  # a killed job's loader workers hold its lock for up to five seconds
 
 
@@ -70,7 +72,31 @@ def check_same_run(config: TrainConfig) -> None:
             )
 
 
-def record_run(config: TrainConfig, provenance: Provenance) -> None:
+def check_same_inputs(config: TrainConfig, provenance: Provenance, inputs: dict[str, str]) -> None:
+    """Refuse to pass off weights as those of records or labels that have changed since. ``inputs`` are digests."""
+    folder = Path(config.output)
+    if not any(folder.glob("*.ckpt")):
+        return
+    with naming(folder), parsing("the run.json of the run that is already here", "choose another --output"):
+        facts = json.loads((folder / "run.json").read_text(encoding="utf-8"))
+        before = facts.get("inputs")
+        if before is None:  # releases before 1.2 kept the names alone
+            before = dict.fromkeys([*facts["trained_on"], *facts["validated_on"]], UNCHECKED)
+            inputs = dict.fromkeys([*provenance.trained_on, *provenance.validated_on], UNCHECKED)
+    changes = {
+        "new": [name for name in inputs if name not in before],
+        "gone": [name for name in before if name not in inputs],
+        "changed": [
+            name for name, digest in inputs.items() if digest and before.get(name) not in (None, UNCHECKED, digest)
+        ],
+    }
+    if told := [f"{how}: {listing(names)}" for how, names in changes.items() if names]:
+        raise InputError(
+            f"{folder}: this folder holds a run on other data ({'; '.join(told)}); choose another --output"
+        )
+
+
+def record_run(config: TrainConfig, provenance: Provenance, inputs: dict[str, str]) -> None:
     folder = Path(config.output)
     packages = ("torch", "pytorch-lightning", "numpy", "scipy", "wfdb")
     facts = {
@@ -78,6 +104,7 @@ def record_run(config: TrainConfig, provenance: Provenance) -> None:
         "versions": {"ecgnet": __version__, "python": platform.python_version(), **{p: version(p) for p in packages}},
         "trained_on": provenance.trained_on,
         "validated_on": provenance.validated_on,
+        "inputs": inputs,
     }
     write_text(folder / "config.yaml", yaml.safe_dump(asdict(config), sort_keys=False))
     write_text(folder / "run.json", json.dumps(facts, indent=1) + "\n")

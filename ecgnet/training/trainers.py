@@ -18,9 +18,7 @@ from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from ecgnet.errors import InputError
 from ecgnet.training.checkpoints import save_checkpoint
 from ecgnet.training.config import TrainConfig, TrainerConfig
-
-# Third powers and small updates need float32 weights, so these run as their mixed forms.
-_AS_MIXED = {"bf16-true": "bf16-mixed", "16-true": "16-mixed"}
+from ecgnet.training.precision import AS_MIXED
 
 
 class _AtomicCheckpoints(TorchCheckpointIO):
@@ -53,7 +51,8 @@ def _cluster(settings: TrainerConfig) -> list[Any]:
     """Under srun each task is a rank. A lone task starts its other ranks itself."""
     if not SLURMEnvironment.detect():
         return []
-    tasks, ranks = int(os.environ["SLURM_NTASKS"]), settings.devices * settings.num_nodes
+    tasks = int(os.environ["SLURM_NTASKS"])
+    ranks = settings.devices * settings.num_nodes
     in_srun = "SLURM_STEP_ID" in os.environ
     if in_srun and tasks == ranks > 1:
         # Lightning's own requeue saves mid-epoch. The sbatch script requeues instead.
@@ -78,17 +77,19 @@ def _loggers(config: TrainConfig) -> list[Logger]:
 
 
 def build_trainer(config: TrainConfig, callbacks: Sequence[pl.Callback]) -> pl.Trainer:
-    settings, folder = config.trainer, Path(config.output)
+    settings = config.trainer
+    folder = Path(config.output)
     saving: dict[str, Any] = {"dirpath": folder, "enable_version_counter": False, "save_on_train_epoch_end": True}
     plugins = [_AtomicCheckpoints(), *_cluster(settings)]
-    loggers, is_distributed = _loggers(config), settings.devices * settings.num_nodes > 1
+    loggers = _loggers(config)
+    is_distributed = settings.devices * settings.num_nodes > 1
     try:
         return pl.Trainer(
             accelerator=settings.accelerator,
             devices=settings.devices,
             num_nodes=settings.num_nodes,
             strategy=DDPStrategy(broadcast_buffers=False) if is_distributed else "auto",  # all are constants
-            precision=_AS_MIXED.get(settings.precision, settings.precision),  # type: ignore[arg-type]
+            precision=AS_MIXED.get(settings.precision, settings.precision),  # type: ignore[arg-type]
             max_epochs=settings.max_epochs,
             callbacks=[
                 *callbacks,

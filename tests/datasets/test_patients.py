@@ -6,7 +6,7 @@ import pytest
 
 import ecgnet
 from ecgnet import InputError
-from ecgnet.datasets.patients import Patients, from_ds2
+from ecgnet.datasets.patients import Identity, Patients, from_ds2
 from ecgnet.training import BeatDataModule
 from tests.synthetic import synthetic_ecg, write_csv, write_record
 
@@ -24,8 +24,8 @@ def test_a_copy_under_another_name_and_format_is_refused_on_the_other_side(patie
 
 def test_excerpts_are_their_sources_patient():
     assert from_ds2(["qtdb/sel100", "qtdb/sel114", "svdb/800"]) == ["qtdb/sel100"]
-    assert Patients(["mitdb/118"]).includes("nstdb/118e06", "")
-    assert not Patients(["mitdb/118"]).includes("nstdb/119e06", "")
+    assert Patients(["mitdb/118"]).includes(Identity("nstdb/118e06", ()))
+    assert not Patients(["mitdb/118"]).includes(Identity("nstdb/119e06", ()))
 
 
 @pytest.mark.parametrize("model", ["default", "ds1"])

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 import wfdb
 
-from ecgnet.dsp.quality import Stretch
 from ecgnet.evaluation.episodes import episode_tally, run_tallies, tally_figures
 from ecgnet.evaluation.recordings import recording_tally
 from ecgnet.evaluation.rhythms import rhythm_tallies
 from ecgnet.io.annotations import Annotations
+from ecgnet.stretches import Stretch
 from tests.results.paper import beats_from
 from tests.synthetic import from_rhythms, irregular, steady, synthetic_ecg, write_record
 

@@ -8,8 +8,9 @@ import ecgnet
 from ecgnet.datasets.records import load_record
 from ecgnet.dsp import quality
 from ecgnet.evaluation.scoring import Protocol, evaluate
-from ecgnet.inference import classifier, detection, excerpts
+from ecgnet.inference import detection, excerpts
 from ecgnet.io.recording import StoredRecording
+from ecgnet.loading import load_model
 from tests.synthetic import from_rhythms, labels_of, synthetic_ecg
 
 
@@ -170,7 +171,7 @@ def test_inference_imports_no_torch(patients):
 
 
 def test_a_validation_patient_from_file_to_labels(database):
-    result = evaluate([database("mitdb") / "205"], classifier.load_model("default"), Protocol(detector="learned"))
+    result = evaluate([database("mitdb") / "205"], load_model("default"), Protocol(detector="learned"))
     assert result["literature"]["detection"]["f1"] > 99.5
     assert result["literature"]["classes"]["V"]["f1"] > 90
 

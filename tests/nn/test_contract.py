@@ -9,7 +9,7 @@ from torch._subclasses import FakeTensorMode
 from torch.utils._pytree import tree_leaves, tree_map
 
 from ecgnet import nn
-from ecgnet.training.onnx_graphs import to_onnx
+from ecgnet.training.exporting.tracing import to_onnx
 from tests.synthetic import synthetic_ecg
 
 LAYERS = {

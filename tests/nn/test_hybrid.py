@@ -2,8 +2,8 @@ import pytest
 import torch
 
 from ecgnet.nn import HybridConfig, HybridNet
-from ecgnet.nn.models.frontend import cut_spans
-from ecgnet.nn.models.hybrid import _in_view_of_fibrillation, _in_view_of_habits
+from ecgnet.nn.generations.released.second import in_view_of_fibrillation, in_view_of_habits
+from ecgnet.nn.models.inputs import cut_spans
 from ecgnet.nn.models.neighbours import PackedSections, WholeRecording
 from tests.synthetic import synthetic_ecg
 
@@ -76,7 +76,7 @@ def test_sections_of_one_sequence_do_not_see_each_other(net):
 @pytest.mark.parametrize(("fibrillation", "labels"), [(0.02, [1, 1, 2]), (0.4, [0, 1, 2]), (1.0, [0, 0, 2])])
 def test_an_early_beat_amid_suspected_fibrillation_is_s_only_if_sure(fibrillation, labels):
     said = torch.tensor([[0.3, 0.69, 0.01], [0.02, 0.97, 0.01], [0.44, 0.01, 0.55]])
-    result = _in_view_of_fibrillation(said[None], torch.full((1, 3), fibrillation), torch.tensor([0.0, 1, 0]))[0]
+    result = in_view_of_fibrillation(said[None], torch.full((1, 3), fibrillation), torch.tensor([0.0, 1, 0]))[0]
     assert result.argmax(1).tolist() == labels
     torch.testing.assert_close(result.sum(1), torch.ones(3))
 
@@ -86,7 +86,7 @@ def test_a_doubtful_beat_follows_the_habit_of_its_class(habit, label):
     logits = torch.zeros(1, 60, 3)
     logits[0, :, 0], logits[0, ::4, habit] = 9, 18
     logits[0, 30] = torch.tensor([0.55, 0.44, 0.01]).log()
-    labels = _in_view_of_habits(logits)[0].argmax(1)
+    labels = in_view_of_habits(logits, torch.tensor([1.0, 0, 0]))[0].argmax(1)
     assert labels[30] == label
     assert (labels == logits[0].argmax(1))[torch.arange(60) != 30].all()
 

@@ -3,8 +3,8 @@
 import pytest
 import torch
 
-from ecgnet.nn.models.frontend import WINDOW, WINDOW_PEAK
-from ecgnet.nn.models.memory import RunMemory
+from ecgnet.nn.generations.released.memory import RunMemory
+from ecgnet.nn.models.inputs import WINDOW, WINDOW_PEAK
 
 CLASSES = "NSVFQ"
 NARROW, BLOCKED, WIDE = 1.5, 3, 7  # QRS widths in samples; a bundle branch block resembles a ventricular beat

@@ -110,6 +110,6 @@ def test_the_hourly_table_divides_both_fibrillations_at_the_clock_s_hours(ecg):
     ]
     rows = list(hours(beats, events))
     assert [row.beats for row in rows] == [beats.reliable.sum(), 0, 0]
-    assert [row.pauses for row in rows] == [1, 0, 0]
-    assert [row.atrial_fibrillation_minutes for row in rows] == [10, 5, 0]
-    assert [row.ventricular_fibrillation_seconds for row in rows] == [0, 10, 20]
+    assert [row.findings["pause"] for row in rows] == [1, 0, 0]
+    assert [row.findings["atrial_fibrillation"] for row in rows] == [10, 5, 0]
+    assert [row.findings["ventricular_fibrillation"] for row in rows] == [0, 10, 20]

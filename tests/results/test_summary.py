@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ecgnet.dsp.quality import Stretch
+from ecgnet.stretches import Stretch
 from tests.results.paper import beats_from
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import wfdb
 
-from ecgnet.dsp.quality import Stretch
 from ecgnet.results.wfdb_marks import beats_wfdb
+from ecgnet.stretches import Stretch
 from tests.results.paper import beats_from
 
 

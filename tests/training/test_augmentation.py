@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import torch
 
-from ecgnet.nn.models.frontend import SPAN_PEAK
+from ecgnet.nn.models.inputs import SPAN_PEAK
 from ecgnet.training.augmentation import rhythms
 from ecgnet.training.data.batches import BatchMaker
 from ecgnet.training.data.intervals import RecordedIntervals

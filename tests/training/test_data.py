@@ -7,7 +7,7 @@ import torch
 
 from ecgnet.classes import AAMI
 from ecgnet.datasets.diagnoses import Diagnosis
-from ecgnet.nn.models.frontend import cut_spans
+from ecgnet.nn.models.inputs import cut_spans
 from ecgnet.training import BeatDataModule
 from ecgnet.training.data import corpus
 from ecgnet.training.data.batches import EpochSampler, ScoredChunks

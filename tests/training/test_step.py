@@ -1,11 +1,16 @@
 """One whole training step: augmentation, loss and optimiser."""
 
+from pathlib import Path
+
 import pytest
 import torch
+import torchgen
+import yaml
 from torch._subclasses import FakeTensorMode
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves, tree_map
 
+import ecgnet
 from ecgnet.training import BeatClassifier
 from ecgnet.training.data.batches import BatchMaker
 from ecgnet.training.optimizer import Muon
@@ -40,9 +45,11 @@ class Recorder(TorchDispatchMode):
     def __init__(self):
         super().__init__()
         self.calls = []
+        self.operators = set()
 
     def __torch_dispatch__(self, function, types, args=(), kwargs=None):
         result = function(*args, **(kwargs or {}))
+        self.operators.add(function.name().removeprefix("aten::"))
         self.calls.append((function.overloadpacket.__name__, [getattr(x, "shape", None) for x in tree_leaves(result)]))
         return result
 
@@ -57,6 +64,44 @@ def test_every_step_has_the_same_shapes_and_nothing_for_the_host_to_do(plans):
     assert steps[0] == steps[1]
     learning_rate = ("lift_fresh", [(3,)])
     assert [call for call in steps[0] if call[0] in HOST_TRAFFIC] == [learning_rate]
+
+
+@pytest.fixture(scope="module")
+def lacks_kernel():
+    """By the table of kernels that torch was built from."""
+    table = Path(torchgen.__file__).parent / "packaged" / "ATen" / "native" / "native_functions.yaml"
+    entries = {entry["func"].partition("(")[0]: entry for entry in yaml.load(table.read_text(), yaml.CSafeLoader)}
+
+    def lacks(operator, backend):
+        entry = entries[operator]
+        if "dispatch" not in entry and "structured_delegate" not in entry:
+            return False  # it is written in other operators
+        keys = [key.strip() for keys in entry.get("dispatch", {}) for key in keys.split(",")]
+        if backend in keys or any(key.startswith(("CompositeExplicit", "CompositeImplicitAutograd")) for key in keys):
+            return False
+        if "ufunc_inner_loop" in entry and backend == "CUDA":
+            return False
+        return lacks(entry["structured_delegate"], backend) if "structured_delegate" in entry else True
+
+    return lacks
+
+
+@pytest.mark.parametrize("backend", ["CUDA", "MPS"])
+def test_every_operator_of_a_step_has_a_kernel(plans, lacks_kernel, backend):
+    step = stepper(plans)
+    step(plans[0])
+    with Recorder() as recorder:
+        step(plans[1])
+    operators = {name for name in recorder.operators if "::" not in name}
+    assert len(operators) > 50
+    assert [name for name in operators if lacks_kernel(name, backend)] == []
+    assert lacks_kernel("mkldnn_rnn_layer", backend)
+
+
+def test_only_cuda_gets_copies_that_do_not_wait():
+    sources = Path(ecgnet.__file__).parent.rglob("*.py")
+    lines = [line for path in sources for line in path.read_text().splitlines() if "non_blocking" in line]
+    assert [line.strip() for line in lines] == ['return values.to(device, non_blocking=device.type == "cuda")']
 
 
 def test_each_part_compiles_as_one_graph_and_only_once(plans):

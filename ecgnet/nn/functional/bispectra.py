@@ -22,6 +22,7 @@ from ecgnet.nn.functional.common import (
     new_result,
     peak_normalised,
     rows_in_cache,
+    sent_to,
     shifts,
 )
 from ecgnet.nn.functional.cumulants import cumulant3
@@ -38,7 +39,7 @@ def _triangle(n_bins: int, length: int) -> tuple[list[int], list[int]]:
 
 
 def constant(values: list, like: Tensor, dtype: torch.dtype = torch.long) -> Tensor:
-    return torch.tensor(values, dtype=dtype).to(like.device, non_blocking=True)
+    return sent_to(like.device, torch.tensor(values, dtype=dtype))
 
 
 def _pick(x: Tensor, index: Tensor) -> Tensor:
@@ -88,15 +89,18 @@ class _Square(torch.autograd.Function):
     def forward(context: Any, spectrum: Tensor) -> Tensor:
         context.save_for_backward(spectrum)
         n_bins = (spectrum.shape[-1] + 1) // 2
-        result, step = new_result(spectrum, len(spectrum), n_bins, n_bins), rows_in_cache(n_bins**2, spectrum)
+        result = new_result(spectrum, len(spectrum), n_bins, n_bins)
+        step = rows_in_cache(n_bins**2, spectrum)
         for rows, out in zip(spectrum.split(step), result.split(step), strict=True):
             _square(rows, out)
         return result
 
     @staticmethod
     def backward(context: Any, gradient: Tensor) -> Tensor:  # type: ignore[override]
-        (spectrum,), n_bins = context.saved_tensors, gradient.shape[-1]
-        step, parts = rows_in_cache(2 * n_bins**2, spectrum), []
+        (spectrum,) = context.saved_tensors
+        n_bins = gradient.shape[-1]
+        step = rows_in_cache(2 * n_bins**2, spectrum)
+        parts = []
         for rows, outer in zip(spectrum.split(step), gradient.split(step), strict=True):
             # The square is symmetric, so its two factors X[a] and X[b] share one gradient.
             head = rows[:, :n_bins].conj_physical()
@@ -123,9 +127,11 @@ def _indirect_square(x: Tensor, n_bins: int, max_lag: int) -> Parts:
     length = x.shape[-1]
     lags = torch.arange(-max_lag, max_lag + 1, device=x.device)
     turns = (lags[:, None] * torch.arange(n_bins, device=x.device) % length).to(x.dtype) / length
-    cos, sin = torch.cos(2 * math.pi * turns), torch.sin(2 * math.pi * turns)
+    cos = torch.cos(2 * math.pi * turns)
+    sin = torch.sin(2 * math.pi * turns)
     cumulant = cumulant3(x, max_lag) * length
-    by_cos, by_sin = cumulant @ cos, cumulant @ sin
+    by_cos = cumulant @ cos
+    by_sin = cumulant @ sin
     return cos.T @ by_cos - sin.T @ by_sin, -(sin.T @ by_cos + cos.T @ by_sin)
 
 
@@ -140,7 +146,8 @@ def bispectrum_as_real(x: Tensor, n_bins: int, region: str, max_lag: int | None)
             real, imag = _indirect_square(x, n_bins, max_lag)
             if region == "triangle":
                 a, b = (constant(bins, x) for bins in _triangle(n_bins, x.shape[-1]))
-                real, imag = _pick(real.flatten(-2), a * n_bins + b), _pick(imag.flatten(-2), a * n_bins + b)
+                real = _pick(real.flatten(-2), a * n_bins + b)
+                imag = _pick(imag.flatten(-2), a * n_bins + b)
             return torch.stack([real, imag], -1)
         if region == "triangle":
             return torch.stack(triple_product(triangle_factors(x, n_bins)), -1)
@@ -181,9 +188,11 @@ def _phase_histogram(phase: Tensor, n_bins: int, soft: bool) -> Tensor:
     position = phase * (n_bins / (2 * math.pi)) + (n_bins + 1) / 2
     position = position if soft else (position - 0.5).floor() + 1
     below = position.detach().floor()
-    index, share = below.nan_to_num().long(), position - below
+    index = below.nan_to_num().long()
+    share = position - below
     zeros = phase.new_zeros(n_bins + 2, phase.shape[1])
-    counts, passed_on = zeros.scatter_add(0, index, torch.ones_like(share)), zeros.scatter_add(0, index, share)
+    counts = zeros.scatter_add(0, index, torch.ones_like(share))
+    passed_on = zeros.scatter_add(0, index, share)
     padded = counts - passed_on + passed_on.roll(1, 0)
     # The circle closes: what lies before the first bin is the last one's, and the other way round.
     return padded[1:-1] + F.pad(padded[:1], (0, 0, n_bins - 1, 0)) + F.pad(padded[-1:], (0, 0, 0, n_bins - 1))
@@ -192,7 +201,8 @@ def _phase_histogram(phase: Tensor, n_bins: int, soft: bool) -> Tensor:
 def _magnitude_statistics(power: Tensor) -> tuple[Tensor, list[Tensor]]:
     """Down the first axis: the mean magnitude, and the entropies of it and of the power, from one logarithm."""
     floored = power.clamp(min=NEGLIGIBLE**3)
-    magnitude, log_power = power * floored.rsqrt(), floored.log()
+    magnitude = power * floored.rsqrt()
+    log_power = floored.log()
     entropies = []
     for weights, exponent in ((magnitude, 0.5), (power, 1.0)):
         total = weights.sum(0)

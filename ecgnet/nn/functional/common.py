@@ -40,6 +40,11 @@ def check_choice(name: str, value: str, choices: Collection[str]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(choices)}; got {value!r}")
 
 
+def sent_to(device: torch.device, values: Tensor) -> Tensor:
+    """Only CUDA is not waited for: a copy to MPS may read a temporary after it is freed."""
+    return values.to(device, non_blocking=device.type == "cuda")
+
+
 def full_precision(x: Tensor) -> torch.autocast:
     return torch.autocast(x.device.type, enabled=False)
 

@@ -15,6 +15,7 @@ from ecgnet.nn.functional.common import (
     check_count,
     full_precision,
     is_eager,
+    sent_to,
 )
 
 MODES = ("zero", "symmetric", "reflect", "periodic", "periodization")
@@ -36,7 +37,7 @@ _DISCRETE = frozenset(pywt.wavelist(kind="discrete"))
 def filter_bank(wavelet: str | Tensor, like: Tensor) -> Tensor:
     """``(4, taps)``: decomposition low and high pass, then reconstruction low and high pass."""
     if isinstance(wavelet, str):
-        return torch.tensor(_taps(wavelet), dtype=like.dtype).to(like.device, non_blocking=True)
+        return sent_to(like.device, torch.tensor(_taps(wavelet), dtype=like.dtype))
     if not isinstance(wavelet, Tensor):
         raise TypeError(f"wavelet must be a name or a (4, taps) tensor, got {type(wavelet).__name__}")
     if wavelet.ndim != 2 or wavelet.shape[0] != 4 or wavelet.shape[1] % 2:
@@ -84,7 +85,8 @@ def _cascade(x: Tensor, bank: Tensor, level: int, mode: str) -> list[Tensor]:
 
 
 def _stationary(x: Tensor, bank: Tensor, level: int, mode: str) -> list[Tensor]:
-    half, details = bank.shape[1] // 2, []
+    half = bank.shape[1] // 2
+    details = []
     for depth in range(level):
         step = 2**depth
         x, detail = _split(_extend(x, step * (half - 1), step * half, mode), bank, dilation=step)
@@ -93,7 +95,8 @@ def _stationary(x: Tensor, bank: Tensor, level: int, mode: str) -> list[Tensor]:
 
 
 def _merged(bands: Sequence[Tensor], bank: Tensor, mode: str) -> Tensor:
-    (x, *details), taps = bands, bank.shape[1]
+    (x, *details) = bands
+    taps = bank.shape[1]
     for index, detail in enumerate(details, 1):
         n = detail.shape[-1]
         if (mode != "periodization" and n < taps // 2) or x.shape[-1] not in (n, n + 1):
@@ -102,10 +105,12 @@ def _merged(bands: Sequence[Tensor], bank: Tensor, mode: str) -> Tensor:
                 "pass the wavelet and mode that dwt was given"
             )
         pair = torch.stack([x[..., :n], detail], -2).reshape(-1, 2, n)
-        start, length = taps - 2, 2 * n - taps + 2
+        start = taps - 2
+        length = 2 * n - taps + 2
         if mode == "periodization":
             pair = _extend(pair, taps // 2, taps // 2, mode)
-            start, length = taps + taps // 2 - 1, 2 * n
+            start = taps + taps // 2 - 1
+            length = 2 * n
         merged = F.conv_transpose1d(pair, bank[2:, None], stride=2)
         x = merged[:, 0, start : start + length].reshape(*detail.shape[:-1], length)
     return x
@@ -191,7 +196,8 @@ def idwt(coefficients: Sequence[Tensor], wavelet: str | Tensor, mode: str = "sym
         raise TypeError("coefficients must be a list [cA_level, cD_level, ..., cD_1], as dwt returns")
     check_choice("mode", mode, MODES)
     bands = [as_signal(band, name="coefficients") for band in coefficients]
-    x, sizes = bands[0], tuple(band.shape[-1] for band in bands)
+    x = bands[0]
+    sizes = tuple(band.shape[-1] for band in bands)
     for index, band in enumerate(bands):
         if band.shape[:-1] != x.shape[:-1]:
             raise ValueError(

@@ -6,23 +6,28 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional as F
 
-from ecgnet.frames import BEAT_FRAME, BLOCK, FAR_BLOCKS, STATE_FRAME
+from ecgnet.frames import BEAT_FRAME, BLOCK, FAR_BLOCKS, RATE, STATE_FRAME
 from ecgnet.nn.models.convolutions import Dilated, convolution
 from ecgnet.nn.models.sampling import samples_at
+from ecgnet.peaks import PEAK_REACH_S, peak_among
 
 _BASELINE_FRAMES = 11  # half a second
 _NEAR_BLOCKS = 7
 _FLOOR = 0.3  # of the far size: it keeps a pause's noise from being blown up into beats
 _LARGEST_VALUE = 3
-_NEAR_WIDTH, _FAR_WIDTH = 32, 48
+_NEAR_WIDTH = 32
+_FAR_WIDTH = 48
 _FRAMES_PER_STATE = STATE_FRAME // BEAT_FRAME
 
 _BEAT_THRESHOLD = 0.45
 _REFRACTORY_FRAMES = 3
-_PEAK_REACH = 8  # samples between where the network puts a beat and its largest deflection
-_FIBRILLATION_THRESHOLD, _NOISE_THRESHOLD = 0.5, 0.3
-_BRIDGED_FRAMES, _SHORTEST_FRAMES = 9, 3
-_LINGERING_THRESHOLD, _LINGERING_STEPS = 0.15, 5
+_PEAK_REACH = round(PEAK_REACH_S * RATE)
+_FIBRILLATION_THRESHOLD = 0.5
+_NOISE_THRESHOLD = 0.3
+_BRIDGED_FRAMES = 9
+_SHORTEST_FRAMES = 3
+_LINGERING_THRESHOLD = 0.15
+_LINGERING_STEPS = 5
 
 
 def _live_median(sizes: Tensor, width: int) -> Tensor:
@@ -133,7 +138,8 @@ def _beat_frames(logits: Tensor) -> tuple[Tensor, Tensor]:
     total = shares[:-2] + shares[1:-1] + shares[2:]
     height = total + 0.01 * shares[1:-1]
     rivals = F.max_pool1d(F.pad(height, (_REFRACTORY_FRAMES,) * 2)[None, None], _REFRACTORY_FRAMES, 1)[0, 0]
-    before, after = rivals[: -_REFRACTORY_FRAMES - 1], rivals[_REFRACTORY_FRAMES + 1 :]
+    before = rivals[: -_REFRACTORY_FRAMES - 1]
+    after = rivals[_REFRACTORY_FRAMES + 1 :]
     frames = ((total > _BEAT_THRESHOLD) & (height > before) & (height >= after)).nonzero()[:, 0]
     return frames, ((shares[2:] - shares[:-2]) / total.clamp(min=_BEAT_THRESHOLD))[frames]
 
@@ -143,11 +149,8 @@ def _on_peak(waves: Tensor, shares: Tensor, centres: Tensor) -> tuple[Tensor, Te
     offsets = torch.arange(-_PEAK_REACH - 1, _PEAK_REACH + 2, device=waves.device)
     near = (centres[:, None] + offsets).clamp(0, waves.shape[1] - 1)
     heights = (samples_at(waves, near).abs() * shares[..., None]).sum(0)
-    # The taper decides between an R and an S wave of like size in favour of the nearer.
-    best = (heights[:, 1:-1] * (1 - 0.5 * (offsets[1:-1] / _PEAK_REACH).square())).argmax(1, keepdim=True)
-    before, top, after = (heights.gather(1, best + step)[:, 0] for step in range(3))
-    fraction = 0.5 * (after - before) / (2 * top - before - after).clamp(min=1e-9)
-    return centres + best[:, 0] - _PEAK_REACH, fraction.clamp(-0.49, 0.49)
+    best, fraction = peak_among(heights, offsets)
+    return centres + best, fraction
 
 
 class Detector(nn.Module):

@@ -1,7 +1,6 @@
 """The hybrid beat classifier: front end, branches, fusion and context."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import torch
@@ -9,37 +8,12 @@ from torch import Tensor, nn
 
 from ecgnet.frames import RATE
 from ecgnet.nn.functional.common import as_signal, check_count, full_precision
-from ecgnet.nn.models.branches import BispectrumBranch, Branch, CumulantBranch, DwtBranch, RawBranch, TeagerBranch
-from ecgnet.nn.models.frontend import BeatInputs, FrontEnd, cut_spans
-from ecgnet.nn.models.intervals import RhythmBranch
-from ecgnet.nn.models.leads import LeadPooling
-from ecgnet.nn.models.loss import CONDITIONS, BeatLogits, hybrid_loss, targets_of_labels
+from ecgnet.nn.generations import GENERATIONS
+from ecgnet.nn.generations.base import Network, Reader
+from ecgnet.nn.models.config import BRANCHES, HybridConfig
+from ecgnet.nn.models.inputs import BeatInputs, Branch, cut_spans
+from ecgnet.nn.models.loss import BeatLogits, hybrid_loss, targets_of_labels
 from ecgnet.nn.models.neighbours import Neighbours, PackedSections, WholeRecording
-
-GENERATION = 2
-_TRANSFORMS = {"dwt": DwtBranch, "cumulant": CumulantBranch, "bispectrum": BispectrumBranch, "teager": TeagerBranch}
-BRANCHES = ("cnn", *_TRANSFORMS, "rhythm")
-_DISTANCES, _INFORMED_DISTANCES = (1, 2, 4), (1, 3)  # of the context blocks before and after the conditions
-_POOLED_BEATS = 27
-_HABIT_BEATS, _HABITUAL_COUNT = 81, 1.5
-_FIBRILLATION_POWER = 3
-
-
-@dataclass
-class HybridConfig:
-    """Which branches the hybrid has, and the width of its fused features.
-
-    Generation 1 is the network of release 1.0, which reads one lead and gives classes alone.
-    """
-
-    cnn: bool = True
-    dwt: bool = True
-    cumulant: bool = True
-    bispectrum: bool = True
-    teager: bool = True
-    rhythm: bool = True
-    width: int = 80
-    generation: int = GENERATION
 
 
 class BeatFeatures(NamedTuple):
@@ -50,59 +24,7 @@ class BeatFeatures(NamedTuple):
     inputs: BeatInputs
 
 
-class _ContextBlock(nn.Module):
-    """Updates each beat from two of its neighbours and from the mean of many."""
-
-    def __init__(self, config: HybridConfig, distance: int) -> None:
-        super().__init__()
-        width = config.width
-        hidden, self.pooled = (width, width // 4) if config.generation == 1 else (3 * width // 2, width // 2)
-        self.distance = distance
-        self.norm = nn.LayerNorm(width)
-        self.mix = nn.Sequential(nn.Linear(3 * width + self.pooled, hidden), nn.ReLU(), nn.Linear(hidden, width))
-
-    def forward(self, x: Tensor, near: Neighbours) -> Tensor:
-        return x + self.mix(near.around(self.norm(x), self.distance, _POOLED_BEATS, self.pooled))
-
-
-class _Conditions(nn.Module):
-    """Judges the rhythm and the signal at each beat, and goes over the beats again knowing them."""
-
-    def __init__(self, config: HybridConfig) -> None:
-        super().__init__()
-        self.norm = nn.LayerNorm(config.width)
-        self.judge = nn.Linear(2 * config.width, len(CONDITIONS))
-        self.inform = nn.Linear(len(CONDITIONS), config.width)
-        self.context = nn.ModuleList(_ContextBlock(config, distance) for distance in _INFORMED_DISTANCES)
-        nn.init.constant_(self.judge.bias, -2)  # all of them are rare
-
-    def forward(self, x: Tensor, near: Neighbours) -> tuple[Tensor, Tensor]:
-        own = self.norm(x)
-        logits = self.judge(torch.cat([own, near.mean(own, _POOLED_BEATS)], -1))
-        x = x + self.inform(logits.sigmoid())
-        for block in self.context:
-            x = block(x, near)
-        return x, logits
-
-
-def _in_view_of_habits(logits: Tensor) -> Tensor:
-    """A doubtful beat is more likely of an unusual class if other beats nearby are.
-
-    The network does not learn this, since it is seldom in doubt about the patients that it trains on.
-    """
-    logits = as_signal(logits)
-    nearby = WholeRecording().sum_of_others(logits.softmax(-1)[..., 1:], _HABIT_BEATS)
-    return logits + nn.functional.pad((1 + nearby / _HABITUAL_COUNT).log() / 2, (1, 0))
-
-
-def _in_view_of_fibrillation(probabilities: Tensor, fibrillation: Tensor, is_atrial: Tensor) -> Tensor:
-    """No beat is S in atrial fibrillation. Where that is suspected all around, an early beat is likely part of it."""
-    nearby = WholeRecording().mean(fibrillation[..., None], _HABIT_BEATS)
-    odds = probabilities * (1 - is_atrial * nearby).clamp(min=1e-2) ** _FIBRILLATION_POWER
-    return odds / odds.sum(-1, keepdim=True)
-
-
-class HybridNet(nn.Module):
+class HybridNet(Network):
     """One graph from a signal and the positions of its beats to class probabilities.
 
     Args:
@@ -118,40 +40,58 @@ class HybridNet(nn.Module):
     """
 
     sampling_rate = RATE
-    temperature: Tensor
-    is_atrial: Tensor  # 1 for each supraventricular class; set by whoever knows the classes
 
     def __init__(self, config: HybridConfig | None = None, n_classes: int = 5, branches: Sequence[Branch] = ()) -> None:
         super().__init__()
         self.config = config = config or HybridConfig()
         check_count("n_classes", n_classes, 2)
         check_count("width", config.width, 4)
-        check_count("generation", config.generation, 1, GENERATION)
-        shapes: dict[str, Branch] = {"cnn": RawBranch()} if config.cnn else {}
-        shapes |= {name: kind(config.generation) for name, kind in _TRANSFORMS.items() if getattr(config, name)}
+        check_count("generation", config.generation, min(GENERATIONS), max(GENERATIONS))
+        self.generation = generation = GENERATIONS[config.generation](config)
+        shapes = generation.shape_branches()
         shapes |= {f"own{index}": _checked(branch) for index, branch in enumerate(branches)}
         if not shapes and not config.rhythm:
             raise ValueError(f"every branch is switched off; switch on one of {', '.join(BRANCHES)}")
-        self.own_branches, self._shape_names = list(branches), list(shapes)
-        self.front_end = FrontEnd()
-        self.branches = nn.ModuleDict(shapes | ({"rhythm": RhythmBranch()} if config.rhythm else {}))
+        self.own_branches = list(branches)
+        self._shape_names = list(shapes)
 
-        shape_width = sum(branch.width for branch in shapes.values())
-        self.leads = LeadPooling(shape_width) if config.generation > 1 and shapes else None
-        fused = (LeadPooling.width if self.leads else shape_width) + config.rhythm * RhythmBranch.width
+        self.front_end = generation.front_end()
+        rhythm = {"rhythm": generation.rhythm_branch()} if config.rhythm else {}
+        self.branches = nn.ModuleDict(shapes | rhythm)
+        self.leads = generation.leads(sum(branch.width for branch in shapes.values()))
+        fused = self.leads.width + sum(branch.width for branch in rhythm.values())
         self.fusion = nn.Sequential(nn.ReLU(), nn.Linear(fused, config.width))
-        self.context = nn.ModuleList(_ContextBlock(config, distance) for distance in _DISTANCES)
-        self.conditions = _Conditions(config) if config.generation > 1 else None
+        self.context = generation.context()
+        self.conditions = generation.conditions()
         self.head = nn.Sequential(nn.LayerNorm(config.width), nn.Linear(config.width, n_classes))
-        self.register_buffer("temperature", torch.ones(()))
-        self.register_buffer("is_atrial", torch.zeros(n_classes), persistent=False)
 
+        self.register_buffer("temperature", torch.ones(()))
+        self.register_buffer("is_usual", torch.zeros(n_classes), persistent=False)
+        self.register_buffer("is_atrial", torch.zeros(n_classes), persistent=False)
+        self.name_classes(["N", *"Q" * (n_classes - 1)], usual_class=0)
         shape_reach = max((branch.context_beats for branch in shapes.values()), default=0)
-        shape_reach += LeadPooling.context_beats if self.leads else 0
-        rhythm_reach = RhythmBranch.context_beats + (shape_reach if self.leads else 0) if config.rhythm else 0
-        poolings = len(_DISTANCES) + (1 + len(_INFORMED_DISTANCES) if self.conditions else 0)
-        self.context_beats = FrontEnd.context_beats + max(shape_reach, rhythm_reach) + poolings * (_POOLED_BEATS // 2)
-        self.context_beats += _HABIT_BEATS // 2 if self.conditions else 0
+        self.context_beats = generation.context_beats(self, shape_reach)
+
+    def name_classes(self, aami_classes: list[str], usual_class: int | None) -> None:
+        """Give each class its AAMI letter, and say which is the usual beat. Until then the first is, and none is S."""
+        self.aami_classes = aami_classes
+        self.usual_class = usual_class
+        self.is_usual.copy_(torch.tensor([index == usual_class for index in range(len(aami_classes))]))
+        self.is_atrial.copy_(torch.tensor([letter == "S" for letter in aami_classes]))
+
+    @property
+    def is_rich(self) -> bool:
+        """Whether it reads every lead, and judges rhythm and trust."""
+        return self.generation.is_rich
+
+    @property
+    def views(self) -> int:
+        """How many ways each training sequence is read: in all its leads, and in the first alone."""
+        return 2 if self.leads.pools else 1
+
+    def reader(self) -> Reader:
+        """A rich network as it is served."""
+        return self.generation.reader(self)
 
     def _describe_leads(self, inputs: BeatInputs) -> Tensor:
         """``(batch, beats, leads, features)``."""
@@ -160,14 +100,7 @@ class HybridNet(nn.Module):
         parts = [self.branches[name](inputs) for name in self._shape_names]
         for name, part in zip(self._shape_names, parts, strict=True):
             _check_features(self.branches[name], part)
-        features = torch.cat(parts, -1)
-        return self.leads.describe(features, inputs.neighbours) if self.leads else features
-
-    def _pool_leads(self, described: Tensor, timing: Tensor) -> tuple[Tensor, Tensor]:
-        if self.leads is None:
-            return described[:, :, 0], timing[:, :, 0]
-        features, shares = self.leads(described)
-        return features, (shares.to(timing.dtype) * timing).sum(2)
+        return self.leads.describe(torch.cat(parts, -1), inputs.neighbours)
 
     def features(
         self, spans: Tensor, intervals: Tensor, sections: Tensor | None = None, *, first_lead_too: bool = False
@@ -179,13 +112,14 @@ class HybridNet(nn.Module):
         """
         near = WholeRecording() if sections is None else PackedSections(sections)
         with full_precision(spans):
-            inputs = self.front_end(spans if self.config.generation > 1 else spans[:, :, :1], intervals, near)
+            inputs = self.front_end(spans if self.is_rich else spans[:, :, :1], intervals, near)
         described = self._describe_leads(inputs)
         timing = torch.cat([inputs.log_rr, inputs.rr_known, inputs.weight], -1)
-        features, pooled_timing = self._pool_leads(described, timing)
+        features, pooled_timing = self.leads(described, timing)
         if first_lead_too:
-            alone, timing_alone = self._pool_leads(described[:, :, :1], timing[:, :, :1])
-            features, pooled_timing = torch.cat([features, alone]), torch.cat([pooled_timing, timing_alone])
+            alone, timing_alone = self.leads(described[:, :, :1], timing[:, :, :1])
+            features = torch.cat([features, alone])
+            pooled_timing = torch.cat([pooled_timing, timing_alone])
             near = near if sections is None else PackedSections(sections.repeat(2, 1))
         if self.config.rhythm:
             features = torch.cat([features, self.branches["rhythm"](pooled_timing, near)], -1)
@@ -193,17 +127,17 @@ class HybridNet(nn.Module):
 
     def judge(self, features: BeatFeatures) -> BeatLogits:
         """The logits that are trained."""
-        x, near, inputs = self.fusion(features.values), features.neighbours, features.inputs
+        values, near, inputs = features
+        x = self.fusion(values)
         for block in self.context:
             x = block(x, near)
-        x, conditions = self.conditions(x, near) if self.conditions else (x, x[..., :0])
+        x, conditions = self.conditions(x, near)
         embedding = self.head[0](x)
         return BeatLogits(self.head[1](embedding), conditions, inputs.usualness[..., 0], embedding, inputs)
 
     def logits(self, spans: Tensor, intervals: Tensor) -> BeatLogits:
         """The logits that label, for cut beats as :meth:`features` takes them."""
-        logits = self.judge(self.features(spans, intervals))
-        return logits._replace(classes=_in_view_of_habits(logits.classes)) if self.conditions else logits
+        return self.generation.labelling(self, self.judge(self.features(spans, intervals)))
 
     def _cut(self, signal: Tensor, peaks: Tensor) -> tuple[Tensor, Tensor]:
         signal = as_signal(signal, name="signal").to(self.temperature.dtype)
@@ -219,11 +153,7 @@ class HybridNet(nn.Module):
         return self.logits(*self._cut(signal, peaks))
 
     def calibrated(self, logits: BeatLogits) -> Tensor:
-        probabilities = torch.softmax(logits.classes.to(self.temperature.dtype) / self.temperature, -1)
-        if self.conditions is None:
-            return probabilities
-        fibrillation = logits.conditions[..., CONDITIONS.index("atrial_fibrillation")].to(probabilities.dtype).sigmoid()
-        return _in_view_of_fibrillation(probabilities, fibrillation, self.is_atrial)
+        return self.generation.probabilities(self, logits)
 
     def forward(self, signal: Tensor, peaks: Tensor) -> Tensor:
         """Calibrated probabilities. To train, use :meth:`loss`: a loss on these leaves some weights untrained.
@@ -242,7 +172,8 @@ class HybridNet(nn.Module):
 
         Args:
             signal, peaks: as for :meth:`forward`.
-            labels: ``(beats,)`` class indices. Class 0 is the usual beat; a negative index gives context only.
+            labels: ``(beats,)`` class indices; a negative one gives context only. Class 0 is the usual beat,
+                unless the network is a BeatClassifier's, which knows its classes.
 
         Example:
             >>> net = HybridNet()
@@ -251,7 +182,7 @@ class HybridNet(nn.Module):
         if labels.shape != peaks.shape or labels.is_floating_point():
             raise ValueError(f"labels must be integers shaped like peaks, got {labels.dtype} {tuple(labels.shape)}")
         logits = self.judge(self.features(*self._cut(signal, peaks)))
-        return hybrid_loss(logits, targets_of_labels(labels.long()[None], logits.classes.shape[-1]))
+        return hybrid_loss(logits, targets_of_labels(labels.long()[None], self.is_usual))
 
 
 def _checked(branch: Branch) -> Branch:

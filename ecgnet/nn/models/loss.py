@@ -7,17 +7,18 @@ from torch import Tensor
 from torch.nn import functional as F
 
 from ecgnet.frames import RHYTHMS
-from ecgnet.nn.models.frontend import BeatInputs
+from ecgnet.nn.models.inputs import BeatInputs
 
-# What the second generation says of each beat beside its class, in the order of its output.
+# What a rich generation says of each beat beside its class, in the order of its output.
 CONDITIONS = (*RHYTHMS, "no_beat", "obscured")
 _SMOOTHING = 0.005
-_USUALNESS_WEIGHT, _CONDITION_WEIGHT = 0.5, 0.25
+_USUALNESS_WEIGHT = 0.5
+_CONDITION_WEIGHT = 0.25
 
 
 class BeatLogits(NamedTuple):
     classes: Tensor  # (batch, beats, classes), uncalibrated
-    conditions: Tensor  # (batch, beats, CONDITIONS); the first generation has none
+    conditions: Tensor  # (batch, beats, CONDITIONS), or no columns
     usualness: Tensor  # (batch, beats, leads)
     embedding: Tensor  # (batch, beats, width)
     inputs: BeatInputs
@@ -53,10 +54,11 @@ def hybrid_loss(logits: BeatLogits, targets: BeatTargets) -> Tensor:
     return loss
 
 
-def targets_of_labels(labels: Tensor, n_classes: int) -> BeatTargets:
-    """For class indices ``(batch, beats)``, negative where unlabelled. Class 0 is the usual beat."""
+def targets_of_labels(labels: Tensor, is_usual: Tensor) -> BeatTargets:
+    """For class indices ``(batch, beats)``, negative where unlabelled. ``is_usual`` marks the usual class."""
     unlabelled = labels < 0
-    plausibility = torch.where(unlabelled[..., None], 1.0, F.one_hot(labels.clamp(min=0), n_classes))
-    usual = torch.where(unlabelled, torch.nan, (labels == 0).float())
-    unknown, is_a_beat = torch.full_like(usual, torch.nan), 0 * usual
+    plausibility = torch.where(unlabelled[..., None], 1.0, F.one_hot(labels.clamp(min=0), len(is_usual)))
+    usual = torch.where(unlabelled, torch.nan, is_usual[labels.clamp(min=0)].float())
+    unknown = torch.full_like(usual, torch.nan)
+    is_a_beat = 0 * usual
     return BeatTargets(plausibility, usual, torch.stack([unknown, unknown, is_a_beat, is_a_beat], -1)[None])

@@ -14,7 +14,7 @@ from torch import Tensor, nn
 
 from ecgnet.datasets.diagnoses import Diagnosis
 from ecgnet.frames import RATE
-from ecgnet.nn.models.frontend import SPAN, SPAN_PEAK
+from ecgnet.nn.models.inputs import SPAN, SPAN_PEAK
 from ecgnet.training.augmentation.draws import episodes, log_uniform, signs
 from ecgnet.training.augmentation.spans import interpolate_at, qrs_size, sample_at, span_times
 from ecgnet.training.config import AugmentConfig
@@ -22,7 +22,8 @@ from ecgnet.training.data.labels import INDEX, mask_of
 from ecgnet.training.data.strips import LEADS, Strips
 
 Settings = dict[str, np.ndarray]
-_IS_NORMAL, _IS_VENTRICULAR = mask_of(*"NLR", Diagnosis.NORMAL), mask_of(*"VEr")
+_IS_NORMAL = mask_of(*"NLR", Diagnosis.NORMAL)
+_IS_VENTRICULAR = mask_of(*"VEr")
 
 
 class Augmentation(nn.Module):
@@ -74,13 +75,16 @@ class FusionBeats(Augmentation):
 
     def __init__(self, config: AugmentConfig) -> None:
         super().__init__(config)
-        fade_in, fade_out = (self.times + 0.11) / 0.03, (0.5 - self.times) / 0.12
+        fade_in = (self.times + 0.11) / 0.03
+        fade_out = (0.5 - self.times) / 0.12
         self.register_buffer("after_p_wave", fade_in.clamp(0, 1) * fade_out.clamp(0, 1))
 
     def draw(self, strips: Strips, rng: np.random.Generator) -> Settings:
         rows = _some_rows(strips, self.config.fusion, rng)
-        labels, sections = strips.labels[rows], strips.sections[rows]
-        ventricular, normal = labels == INDEX["V"], _IS_NORMAL[labels]
+        labels = strips.labels[rows]
+        sections = strips.sections[rows]
+        ventricular = labels == INDEX["V"]
+        normal = _IS_NORMAL[labels]
         donors = (ventricular * rng.uniform(0.1, 1, labels.shape)).argmax(1)[:, None]
         chosen = normal & np.roll(normal, 1, 1) & (rng.random(labels.shape) < self._BEAT_SHARE)
         chosen &= ventricular.any(1, keepdims=True) & (sections == np.take_along_axis(sections, donors, 1))
@@ -103,7 +107,8 @@ class FusionBeats(Augmentation):
 class Warp(Augmentation):
     """Varies the rate, the waves' widths and heights, the fiducial point and the polarity."""
 
-    _UNKNOWN_INTERVAL_SHARE, _CUT_SHARE = 0.004, 0.5
+    _UNKNOWN_INTERVAL_SHARE = 0.004
+    _CUT_SHARE = 0.5
     near_qrs: Tensor
     outside_qrs: Tensor
 
@@ -113,11 +118,14 @@ class Warp(Augmentation):
         self.register_buffer("outside_qrs", 1 - torch.exp(-(self.times / 0.08).pow(4).clamp(max=20)))
 
     def draw(self, strips: Strips, rng: np.random.Generator) -> Settings:
-        per_beat, per_row = strips.labels.shape, (len(strips.labels), 1)
-        on, ventricular = _chance(strips, self.config.warp, rng), _IS_VENTRICULAR[strips.labels]
+        per_beat = strips.labels.shape
+        per_row = (len(strips.labels), 1)
+        on = _chance(strips, self.config.warp, rng)
+        ventricular = _IS_VENTRICULAR[strips.labels]
         slowing = log_uniform(rng, 0.82, 1.22, per_row) ** on
         qrs_speed = (log_uniform(rng, 0.8, 1.25, per_row) * log_uniform(rng, 0.85, 1.2, per_row) ** ventricular) ** on
-        bias, scatter = rng.uniform(-0.012, 0.012, per_row), rng.uniform(0, 0.008, per_row)
+        bias = rng.uniform(-0.012, 0.012, per_row)
+        scatter = rng.uniform(0, 0.008, per_row)
         jitter = on * (bias + scatter * rng.standard_normal(per_beat))
         gain = np.exp(rng.uniform(0, 0.1, per_row) * rng.standard_normal(per_beat))
         gain = (gain * log_uniform(rng, 0.65, 1.4, per_row) ** ventricular) ** on
@@ -147,7 +155,9 @@ class Noise(Augmentation):
     ``level`` is the noise's RMS in the ECG's band, over the QRS's size. A dead lead's is infinite.
     """
 
-    _BURST_SHARE, _DEAD_SHARE, _SHARED_FAULT_SHARE = 0.08, 0.25, 0.2
+    _BURST_SHARE = 0.08
+    _DEAD_SHARE = 0.25
+    _SHARED_FAULT_SHARE = 0.2
     bank: Tensor
 
     def __init__(self, config: AugmentConfig, bank: np.ndarray) -> None:
@@ -167,7 +177,8 @@ class Noise(Augmentation):
         return level
 
     def draw(self, strips: Strips, rng: np.random.Generator) -> Settings:
-        per_lead, level = (len(strips.labels), 1, LEADS), self._levels(strips, rng)
+        per_lead = (len(strips.labels), 1, LEADS)
+        level = self._levels(strips, rng)
         elapsed = (strips.intervals.cumsum(1) * RATE).astype(int)[..., None]
         start = (rng.integers(self.length, size=per_lead) + elapsed) % (self.length - SPAN)
         alive = np.isfinite(level)
@@ -186,20 +197,24 @@ class Noise(Augmentation):
 class BandLimit(Augmentation):
     """Imitates a Holter recorder: a low rate, and a gentle low pass that delays as analogue ones do."""
 
-    _SHARP_TAPS, _GENTLE_TAPS, _CUTOFF_HZ = 17, 8, 58
+    _SHARP_TAPS = 17
+    _GENTLE_TAPS = 8
+    _CUTOFF_HZ = 58
 
     def __init__(self, config: AugmentConfig) -> None:
         super().__init__(config)
         self.sharp = firwin(self._SHARP_TAPS, self._CUTOFF_HZ, fs=RATE)
 
     def draw(self, strips: Strips, rng: np.random.Generator) -> Settings:
-        rows, steps = _some_rows(strips, self.config.band_limit, rng), np.arange(self._GENTLE_TAPS)
+        rows = _some_rows(strips, self.config.band_limit, rng)
+        steps = np.arange(self._GENTLE_TAPS)
         gentle = (steps + 1) * rng.uniform(0.02, 0.4, (len(rows), 1)) ** steps
         taps = np.array([np.convolve(self.sharp, row / row.sum())[::-1] for row in gentle])
         return {"rows": rows, "taps": taps[:, None]}
 
     def forward(self, spans: Tensor, settings: Mapping[str, Tensor]) -> Tensor:
-        rows, reach = settings["rows"], self._SHARP_TAPS // 2
+        rows = settings["rows"]
+        reach = self._SHARP_TAPS // 2
         chosen = spans[rows].flatten(1, 2).transpose(0, 1)
         padded = nn.functional.pad(chosen, (reach + self._GENTLE_TAPS - 1, reach), mode="replicate")
         smoothed = nn.functional.conv1d(padded, settings["taps"], groups=len(rows))

@@ -18,11 +18,13 @@ from ecgnet.io.wfdb.header import read_header
 from ecgnet.nn.models.delineator import DelineatorNet
 from ecgnet.nn.models.loss import masked_bce
 from ecgnet.training.auxiliary.fitting import AuxiliaryConfig, fit, save, training_noise
-from ecgnet.training.onnx_graphs import to_onnx, write_checked
+from ecgnet.training.exporting.checking import write_checked
+from ecgnet.training.exporting.tracing import to_onnx
 
 _MARGIN = 48
 _BEATS_PER_KIND = 60
-_LEAD_II_WEIGHT, _UNDELINEATED_WEIGHT = 3.0, 0.7
+_LEAD_II_WEIGHT = 3.0
+_UNDELINEATED_WEIGHT = 0.7
 
 
 class _Beats(NamedTuple):
@@ -43,7 +45,9 @@ def _cut(signal: np.ndarray, peaks: np.ndarray, fs: float, chosen: np.ndarray) -
 def _delineated_beats(stem: Path, lead: str) -> _Beats:
     """From a database with one file of boundaries per lead, at the peaks that the detector finds."""
     record = load_record(stem, lead, annotator=lead)
-    signal, fs, waves = record.recording.signal, record.recording.fs, reference_waves(record.annotations)
+    signal = record.recording.signal
+    fs = record.recording.fs
+    waves = reference_waves(record.annotations)
     peaks = detect(signal, fs)
     reference, chosen = np.nonzero(np.abs(waves["r_peak"][:, None] - peaks) < 0.12 * fs)
     landmarks = np.stack([waves[name] for name in bands.LANDMARKS], 1)
@@ -58,11 +62,13 @@ def _delineated_beats(stem: Path, lead: str) -> _Beats:
 def _labelled_beats(stem: Path, rng: np.random.Generator) -> _Beats:
     """From beat and rhythm labels: sinus beats have a P wave; those in fibrillation and PVCs have none."""
     record = load_record(stem)
-    beats, recording = record.annotations.beats(), record.recording
+    beats = record.annotations.beats()
+    recording = record.recording
     rhythm = np.full(len(beats.sample), "", dtype="U8")
     for start, stop, name in record.annotations.rhythms(len(recording)):
         rhythm[(beats.sample >= start) & (beats.sample < stop)] = name
-    normal, rr = np.isin(beats.symbol, list("NLR")), np.diff(beats.sample, prepend=0)
+    normal = np.isin(beats.symbol, list("NLR"))
+    rr = np.diff(beats.sample, prepend=0)
     kinds = [
         (normal & np.isin(rhythm, ["N", "B", "T"]), 1, _BEATS_PER_KIND),
         (normal & (rhythm == "AFIB"), 0, 5 * _BEATS_PER_KIND),
@@ -85,7 +91,8 @@ def _load(stems: list[Path], rng: np.random.Generator) -> Iterator[_Beats]:
 def _augmented(beats: _Beats, noises: list[np.ndarray], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """The network's input and the landmarks' positions in it, after stretching, shifting and noise."""
     count = len(beats.windows)
-    stretch, shift = np.exp(rng.uniform(-0.13, 0.13, (count, 1))), rng.normal(0, 2, (count, 1))
+    stretch = np.exp(rng.uniform(-0.13, 0.13, (count, 1)))
+    shift = rng.normal(0, 2, (count, 1))
     offsets = np.arange(bands.WINDOW) - bands.WINDOW_PEAK
     at = (offsets / stretch + shift + bands.WINDOW_PEAK + _MARGIN)[:, None].clip(0, beats.windows.shape[-1] - 2)
     below, above = (np.take_along_axis(beats.windows, at.astype(int) + step, -1) for step in (0, 1))
@@ -105,7 +112,8 @@ def _augmented(beats: _Beats, noises: list[np.ndarray], rng: np.random.Generator
 
 def train_delineator(config: AuxiliaryConfig) -> None:
     torch.manual_seed(config.seed)
-    rng, noises = np.random.default_rng(config.seed), training_noise(bands.DELINEATOR_RATE)
+    rng = np.random.default_rng(config.seed)
+    noises = training_noise(bands.DELINEATOR_RATE)
     beats = _Beats(*map(np.concatenate, zip(*_load(config.records(), rng), strict=True)))
     net = DelineatorNet(bands.N_CHANNELS, len(bands.LANDMARKS))
 

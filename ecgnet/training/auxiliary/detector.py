@@ -14,7 +14,9 @@ from ecgnet.training.augmentation.noises import noise_bank
 from ecgnet.training.auxiliary.detector_examples import LEADS, DetectorExamples
 from ecgnet.training.auxiliary.detector_records import load_for_detector
 from ecgnet.training.auxiliary.fitting import AuxiliaryConfig, fit, save
-from ecgnet.training.onnx_graphs import pulse_train, to_onnx, write_checked
+from ecgnet.training.exporting.checking import write_checked
+from ecgnet.training.exporting.tracing import to_onnx
+from ecgnet.training.trials import pulse_train
 
 _BEAT_WEIGHT = 10
 
@@ -28,7 +30,8 @@ def export_detector(net: DetectorNet, about: dict[str, object], path: Path) -> N
 
 def train_detector(config: AuxiliaryConfig) -> None:
     torch.manual_seed(config.seed)
-    records, net = [load_for_detector(record) for record in config.records()], DetectorNet()
+    records = [load_for_detector(record) for record in config.records()]
+    net = DetectorNet()
     examples = DetectorExamples(records, noise_bank(data_root() / "nstdb", RATE), config.seed)
 
     def loss_of_a_batch() -> Tensor:

@@ -6,23 +6,38 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
+from ecgnet.dsp.complexes import qrs_size
 from ecgnet.frames import BEAT_FRAME, BLOCK, RATE, STATE_FRAME
 from ecgnet.training.augmentation.draws import log_uniform
 from ecgnet.training.augmentation.noises import GENERATED, MOTION_KINDS, in_band
 from ecgnet.training.auxiliary import imitations
 from ecgnet.training.auxiliary.detector_records import DetectorRecord
 
-LENGTH, LEADS = 7 * BLOCK, 2
-_RECORDED_NOISE_SHARE, _MOTION_SHARE = 0.75, 0.25
+LENGTH = 7 * BLOCK
+LEADS = 2
+_RECORDED_NOISE_SHARE = 0.75
+_MOTION_SHARE = 0.25
 _SAMPLES = np.arange(LENGTH)
 _GROUP_SHARES = {"beats": 0.53, "rhythms": 0.21, "clip": 0.2, "noisy": 0.06}
-_NOT_AN_ECG_SHARE, _FIBRILLATION_SHARE, _TACHYCARDIA_SHARE, _PAUSE_SHARE, _RESHAPED_SHARE = 0.08, 0.025, 0.1, 0.07, 0.15
-_DROPOUT_SHARE, _INFARCT_SHARE = 0.1, 0.07
+_NOT_AN_ECG_SHARE = 0.08
+_FIBRILLATION_SHARE = 0.025
+_TACHYCARDIA_SHARE = 0.1
+_PAUSE_SHARE = 0.07
+_RESHAPED_SHARE = 0.15
+_DROPOUT_SHARE = 0.1
+_INFARCT_SHARE = 0.07
 # Noise in the ECG's band, as RMS over the QRS's peak-to-peak size: readable below one, unreadable above the other.
-_LIGHT_NOISE, _HEAVY_NOISE = 0.14, 0.25
+_LIGHT_NOISE = 0.14
+_HEAVY_NOISE = 0.25
 # In samples from a beat's peak.
-_P_ONSET, _QRS_ONSET, _QRS_OFFSET, _T_OFFSET, _ROOM_FOR_T_WAVE = -50, -15, 16, 88, 105
-_BEFORE_QRS, _AFTER_QRS = 22, 80  # of the ventricular beat that a tachycardia repeats
+_P_ONSET = -50
+_QRS_ONSET = -15
+_QRS_OFFSET = 16
+_T_OFFSET = 88
+_ROOM_FOR_T_WAVE = 105
+# What is taken of the ventricular beat that a tachycardia repeats.
+_BEFORE_QRS = 22
+_AFTER_QRS = 80
 
 
 class Example(NamedTuple):
@@ -45,7 +60,7 @@ class _Excerpt:
 
 def _qrs_sizes(leads: np.ndarray) -> np.ndarray:
     waves = leads - uniform_filter1d(leads, 45)
-    return np.median(np.ptp(waves.reshape(len(leads), -1, BLOCK), axis=-1), 1, keepdims=True) + 1e-6
+    return qrs_size(waves.T.reshape(-1, BLOCK, len(leads)))[:, None] + 1e-6  # each block holds a beat
 
 
 def _per_frame(values: np.ndarray) -> np.ndarray:
@@ -54,7 +69,9 @@ def _per_frame(values: np.ndarray) -> np.ndarray:
 
 class DetectorExamples:
     def __init__(self, records: list[DetectorRecord], noise: np.ndarray, seed: int) -> None:
-        self.records, self.bank, self.rng = records, noise, np.random.default_rng(seed)
+        self.records = records
+        self.bank = noise
+        self.rng = np.random.default_rng(seed)
         groups = np.array([record.group for record in records])
         odds = np.array([1.0 + len(record.anchors) for record in records])
         for group, share in _GROUP_SHARES.items():
@@ -68,14 +85,16 @@ class DetectorExamples:
     def _excerpt(self) -> _Excerpt:
         rng = self.rng
         record = self.records[int(np.searchsorted(self.cumulative[:-1], rng.random()))]
-        total, speed = record.leads.shape[1], log_uniform(rng, 0.6 if record.group == "rhythms" else 0.75, 1.3)
+        total = record.leads.shape[1]
+        speed = log_uniform(rng, 0.6 if record.group == "rhythms" else 0.75, 1.3)
         room = max(1, total - int(LENGTH * speed))
         start = rng.integers(room)
         if record.anchors and rng.random() < 0.6:
             anchor = rng.choice(record.anchors[rng.integers(len(record.anchors))])
             start = int(np.clip(anchor - rng.integers(LENGTH), 0, room - 1))
         # Past the end of a short recording the last sample is held, as it is at inference.
-        at, stop = start + _SAMPLES * speed, min(total, start + int(LENGTH * speed) + 2)
+        at = start + _SAMPLES * speed
+        stop = min(total, start + int(LENGTH * speed) + 2)
         first, second = (
             np.interp(at, np.arange(start, stop), record.leads[i, start:stop]) for i in self._pick_leads(record)
         )
@@ -103,7 +122,8 @@ class DetectorExamples:
         assert excerpt.peaks is not None
         weight = uniform_filter1d(1.0 * during, 9)
         excerpt.leads = (1 - weight) * excerpt.leads + weight * (leads + uniform_filter1d(excerpt.leads, 2 * RATE))
-        kept, added = excerpt.peaks[~during[excerpt.peaks.astype(int)]], peaks[during[peaks.astype(int)]]
+        kept = excerpt.peaks[~during[excerpt.peaks.astype(int)]]
+        added = peaks[during[peaks.astype(int)]]
         excerpt.peaks = np.sort(np.r_[kept, added])
 
     def _add_tachycardia(self, excerpt: _Excerpt, sizes: np.ndarray) -> None:
@@ -127,7 +147,8 @@ class DetectorExamples:
     def _reshape_beats(self, excerpt: _Excerpt, blocked: np.ndarray, keep_p_waves: bool, t_gain: float) -> None:
         """Take out the ``blocked`` beats, and scale the T waves of the others."""
         assert excerpt.peaks is not None
-        peaks, kept = excerpt.peaks.astype(int), np.ones(len(excerpt.peaks), bool)
+        peaks = excerpt.peaks.astype(int)
+        kept = np.ones(len(excerpt.peaks), bool)
         for index in np.flatnonzero(np.diff(peaks, append=LENGTH + RATE) > _ROOM_FOR_T_WAVE):
             kept[index] = not blocked[index]
             onset = _QRS_ONSET if keep_p_waves else _P_ONSET
@@ -187,7 +208,8 @@ class DetectorExamples:
         return gaussian_filter1d(leads, rng.uniform(0.5, 1.6)) if rng.random() < 0.2 else leads
 
     def draw(self) -> Example:
-        rng, frames = self.rng, LENGTH // STATE_FRAME
+        rng = self.rng
+        frames = LENGTH // STATE_FRAME
         beats = np.zeros(LENGTH // BEAT_FRAME)
         if rng.random() < _NOT_AN_ECG_SHARE:
             leads = np.stack([self._not_an_ecg() for _ in range(LEADS)])
@@ -205,7 +227,9 @@ class DetectorExamples:
         power = np.array([in_band(lead, RATE) ** 2 for lead in noise]).reshape(LEADS, frames, -1).mean(-1)
         loudness = np.sqrt(np.abs(uniform_filter1d(power, 5)))
         if rng.random() < 0.06:  # the second channel is dead, or no ECG at all
-            leads[1], sizes[1], loudness[1] = self._not_an_ecg() * (rng.random() < 0.6), 0, np.inf
+            leads[1] = self._not_an_ecg() * (rng.random() < 0.6)
+            sizes[1] = 0
+            loudness[1] = np.inf
         elif rng.random() < _DROPOUT_SHARE:  # it is lost for a while, and bridged as a gap is
             is_lost = self._stretch(0) & (_SAMPLES % (LENGTH - 1) > 0)
             leads[1] = np.interp(_SAMPLES, _SAMPLES[~is_lost], leads[1, ~is_lost])
@@ -213,7 +237,8 @@ class DetectorExamples:
 
         noisy = np.where(loudness < _LIGHT_NOISE, _per_frame(excerpt.noisy), np.nan)
         noisy = np.where(loudness > _HEAVY_NOISE, 1, noisy)
-        fibrillation, least_noise = _per_frame(excerpt.fibrillation), np.stack([loudness.min(0), loudness[0]])
+        fibrillation = _per_frame(excerpt.fibrillation)
+        least_noise = np.stack([loudness.min(0), loudness[0]])
         fibrillation = np.where((fibrillation == 1) & (least_noise > _HEAVY_NOISE), np.nan, fibrillation)
         if excerpt.peaks is None:
             beats[:] = np.nan

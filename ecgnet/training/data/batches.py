@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +12,8 @@ from torch import Tensor, nn
 from torch.utils.data import Dataset, DistributedSampler
 
 from ecgnet.classes import LabelSet
-from ecgnet.nn.models.frontend import SPAN, SPAN_PEAK
+from ecgnet.datasets.patients import Identity
+from ecgnet.nn.models.inputs import SPAN, SPAN_PEAK
 from ecgnet.training.augmentation.retiming import RetimedStrips, retime
 from ecgnet.training.augmentation.spans import span_times
 from ecgnet.training.augmentation.waveforms import waveform_augmentations
@@ -23,7 +24,9 @@ from ecgnet.training.data.labels import IGNORED, INDEX, IS_NO_BEAT, IS_OBSCURED
 from ecgnet.training.data.strips import RecordedStrips, Strips
 
 _SCORED_BEATS = 4096
-_CLEAR_LEVEL, _OBSCURING_LEVEL = 0.13, 0.3  # of added noise; in between it could be either
+# Levels of added noise. In between, a beat could be either.
+_CLEAR_LEVEL = 0.13
+_OBSCURING_LEVEL = 0.3
 
 
 class Batch(NamedTuple):
@@ -71,7 +74,9 @@ class TrainingPlans(Dataset[Plan]):
         intervals: RecordedIntervals | None = None,
         seed: int = 0,
     ) -> None:
-        self.corpus, self.config, self.seed = corpus, data, seed
+        self.corpus = corpus
+        self.config = data
+        self.seed = seed
         self.recorded = RecordedStrips(corpus, classes, data)
         self.retimed = RetimedStrips(
             corpus, intervals or RecordedIntervals(), data.sequence_beats, data.diagnosed_share
@@ -93,6 +98,10 @@ class TrainingPlans(Dataset[Plan]):
         noise_level = arrays.pop("noise.level", np.zeros((*strips.positions.shape, 1)))[..., 0]
         per_beat = {name: getattr(strips, name) for name in ("positions", "intervals", "labels", "sections")}
         return arrays | per_beat | {"conditions": _conditions(strips, noise_level)}
+
+    def __len__(self) -> int:
+        """Of an epoch, for a sampler that Lightning puts in place of ours. Any later index is a plan too."""
+        return self.config.steps_per_epoch
 
     def __getitem__(self, index: int) -> Plan:
         arrays = self.arrays(index)
@@ -149,7 +158,11 @@ class EpochSampler(DistributedSampler[int]):
     """Deals each epoch's batch numbers out to the ranks. Being a DistributedSampler, Lightning leaves it alone."""
 
     def __init__(self, steps: int, rank: int, world_size: int, epoch: int = 0, *, repeats: bool = False) -> None:
-        self.steps, self.rank, self.num_replicas, self.epoch, self.repeats = steps, rank, world_size, epoch, repeats
+        self.steps = steps
+        self.rank = rank
+        self.num_replicas = world_size
+        self.epoch = epoch
+        self.repeats = repeats
         self.shuffle = self.drop_last = False
 
     def __len__(self) -> int:
@@ -164,8 +177,17 @@ class EpochSampler(DistributedSampler[int]):
 class ScoredChunks(Dataset[Batch]):
     """Every beat once, on the preferred lead, with the context that it has at inference."""
 
-    def __init__(self, corpus: Corpus, context: int) -> None:
-        self.corpus, self.context = corpus, context
+    def __init__(
+        self,
+        corpus: Corpus,
+        context: int,
+        records: Sequence[Identity] = (),
+        validation_records: Sequence[Identity] = (),
+    ) -> None:
+        self.records = records
+        self.validation_records = validation_records  # of the same data module
+        self.corpus = corpus
+        self.context = context
         self.chunks = [
             (first, start, min(start + _SCORED_BEATS, end), end)
             for first, end in zip(corpus.bounds[:-1], corpus.bounds[1:], strict=True)
@@ -178,7 +200,8 @@ class ScoredChunks(Dataset[Batch]):
     def __getitem__(self, index: int) -> Batch:
         # Ranks must run equally many steps; the spare ones score nothing.
         first, start, stop, end = self.chunks[index] if index < len(self) else (0, 0, 0, 1)
-        corpus, beats = self.corpus, np.arange(max(first, start - self.context), min(end, stop + self.context))
+        corpus = self.corpus
+        beats = np.arange(max(first, start - self.context), min(end, stop + self.context))
         labels = np.where((beats >= start) & (beats < stop), corpus.labels[beats], INDEX[IGNORED])
         spans = cut_at(corpus.signal, corpus.peaks[beats, None])
         return Batch(spans[None], torch.from_numpy(corpus.intervals[beats])[None], torch.from_numpy(labels)[None])

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 from filelock import FileLock
 
-import ecgnet
 from ecgnet.classes import AAMI, LabelSet
 from ecgnet.datasets.diagnoses import reference_table
 from ecgnet.datasets.records import label_file
@@ -29,8 +28,13 @@ from ecgnet.training.data.preparation import PreparedRecord, disturbed_copy, pre
 PADDING = 128
 # What a prepared record depends on, beside its own files.
 _PREPARING_CODE = (
-    *("io/**/*.py", "dsp/resampling.py", "datasets/diagnoses.py", "training/data/corpus.py"),
-    *("training/data/labels.py", "training/data/preparation.py", "inference/models/detector.onnx"),
+    "io/**/*.py",
+    "dsp/*.py",
+    "datasets/*.py",
+    "training/data/corpus.py",
+    "training/data/labels.py",
+    "training/data/preparation.py",
+    "inference/models/detector.onnx",
 )
 
 
@@ -69,7 +73,9 @@ class Corpus:
 
 
 def _join(records: Iterable[PreparedRecord], store: Callable[[Any], object]) -> dict[str, np.ndarray]:
-    per_beat, per_record, offset = [], [], 0
+    per_beat = []
+    per_record = []
+    offset = 0
     for record in records:
         padded = np.ascontiguousarray(np.pad(record.leads, ((0, 0), (PADDING, PADDING)), mode="edge"))
         store(padded.ravel())
@@ -86,6 +92,23 @@ def corpus_in_memory(records: Iterable[PreparedRecord]) -> Corpus:
     signals: list[np.ndarray] = []
     index = _join(records, signals.append)
     return Corpus(np.concatenate(signals), **index)
+
+
+def source_files(record: Path, annotator: str) -> list[Path]:
+    """Every file from which a record's samples or labels may come."""
+    with naming(record):
+        stem = record_stem(record)
+        files = record_files(stem) if stem else [record]
+    table = reference_table(record)
+    return [*files, label_file(record, annotator), label_file(record, "qrs"), *([table] if table else [])]
+
+
+def digest_of(files: Iterable[Path], settings: str = "") -> str:
+    digest = hashlib.sha256(settings.encode())
+    for path in filter(Path.is_file, dict.fromkeys(files)):
+        with path.open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return digest.hexdigest()
 
 
 @dataclass(frozen=True)
@@ -108,26 +131,14 @@ class Sources:
         for record in with_progress(self.diagnosed, "detecting", True):
             yield prepare_diagnosed(record, self.options)
 
-    def _files(self) -> Iterator[Path]:
-        package = Path(ecgnet.__file__).parent
-        for pattern in _PREPARING_CODE:
-            yield from sorted(package.glob(pattern))
-        for records, annotator in ((self.annotated, self.annotator), (self.diagnosed, "atr")):
-            for record in records:
-                with naming(record):
-                    yield from record_files(stem) if (stem := record_stem(record)) else [record]
-                yield label_file(record, annotator)
-        yield from sorted({table for record in self.diagnosed if (table := reference_table(record))})
-
     def key(self) -> str:
         """Changes with the records' contents, the model's rate, and the code that prepares them."""
-        digest = hashlib.sha256(repr((RATE, len(self.annotated), self.options, self.classes)).encode())
-        digest.update(b"" if self.noise is None else self.noise.tobytes())
-        for path in self._files():
-            if path.is_file():
-                with path.open("rb") as file:
-                    digest.update(hashlib.file_digest(file, "sha256").digest())
-        return digest.hexdigest()[:24]
+        package = Path(__file__).parents[2]
+        files = [path for pattern in _PREPARING_CODE for path in sorted(package.glob(pattern))]
+        files += [path for record in self.annotated for path in source_files(record, self.annotator)]
+        files += [path for record in self.diagnosed for path in source_files(record, "atr")]
+        noise = "" if self.noise is None else hashlib.sha256(self.noise.tobytes()).hexdigest()
+        return digest_of(files, repr((RATE, len(self.annotated), self.options, self.classes, noise)))[:24]
 
 
 def _mapped(folder: Path) -> Corpus:

@@ -1,5 +1,6 @@
 """The LightningDataModule."""
 
+import hashlib
 import math
 import warnings
 from collections.abc import Sequence
@@ -14,20 +15,21 @@ import torch
 from torch.utils.data import DataLoader
 
 from ecgnet.classes import AAMI, LabelSet
-from ecgnet.datasets.patients import Patients, check_apart, fingerprint, from_ds2, record_id
+from ecgnet.datasets.patients import Identity, Patients, check_apart, from_ds2, identify, record_id
 from ecgnet.datasets.splits import data_root, resolve
 from ecgnet.errors import InputError, InputWarning
 from ecgnet.frames import RATE
 from ecgnet.io.source import ReadOptions
 from ecgnet.training.augmentation.noises import noise_bank
-from ecgnet.training.checkpoints import Provenance
 from ecgnet.training.config import AugmentConfig, DataConfig
 from ecgnet.training.data.batches import Batch, BatchMaker, EpochSampler, Plan, ScoredChunks, TrainingPlans
-from ecgnet.training.data.corpus import Corpus, Sources, load_corpus
+from ecgnet.training.data.corpus import Corpus, Sources, digest_of, load_corpus, source_files
 from ecgnet.training.data.intervals import load_intervals
 from ecgnet.training.data.labels import class_by_label
+from ecgnet.training.provenance import Provenance
 
 _LISTS = ("train", "validation", "test", "diagnosed", "intervals", "exclude")
+_DIGEST_DIGITS = 16
 
 
 class BeatDataModule(pl.LightningDataModule):
@@ -62,13 +64,16 @@ class BeatDataModule(pl.LightningDataModule):
             raise TypeError(f"BeatDataModule has no setting {unknown[0]!r}; choose from {', '.join(known)}")
         settings.setdefault("noise", "nstdb" if (data_root() / "nstdb").is_dir() else None)
         settings |= {"train": train, "validation": validation, "test": test}
-        self.config, self.augment, self.seed = DataConfig(**settings), augment or AugmentConfig(), seed
+        self.config = DataConfig(**settings)
+        self.augment = augment or AugmentConfig()
+        self.seed = seed
         self.config.check()
         self.augment.check()
         self.classes: LabelSet = AAMI  # until a Trainer brings a model with its own
         self.compile = False  # whether the augmentation goes through torch.compile
         self._options = ReadOptions(lead=self.config.lead, fs=self.config.fs)
         self._corpora: dict[str, Corpus] = {}
+        self._identities: dict[str, list[Identity]] = {}
         self._make_batch: Any = None
         self._resumed_epoch = 0
 
@@ -83,23 +88,40 @@ class BeatDataModule(pl.LightningDataModule):
             raise InputError("data.exclude leaves no record to train on; exclude fewer")
         return records
 
-    def identities(self, *lists: str) -> list[tuple[str, str]]:
-        """The identifier and the fingerprint of each record in these lists."""
-        return [
-            (record_id(record), fingerprint(record, self._options)) for name in lists for record in self.records[name]
-        ]
+    def identities(self, *lists: str) -> list[Identity]:
+        """Of each record in these lists."""
+        for name in set(lists) - set(self._identities):
+            self._identities[name] = [identify(record, self._options) for record in self.records[name]]
+        return [record for name in lists for record in self._identities[name]]
+
+    def provenance_of(self, trained: Sequence[str] = (), validated: Sequence[str] = ()) -> Provenance:
+        """What a model has seen once it has been through these lists."""
+        return Provenance(
+            trained_on=[record.name for record in self.identities(*trained)],
+            validated_on=[record.name for record in self.identities(*validated)],
+            fingerprints=[each for record in self.identities(*trained, *validated) for each in record.fingerprints],
+        )
 
     @cached_property
     def provenance(self) -> Provenance:
         """What a model has seen once it is fitted to this data. Refuses a patient who is also held out."""
-        trained, validated = self.identities("train", "diagnosed"), self.identities("validation")
-        names, contents = [name for name, _ in trained], [content for _, content in trained]
-        check_apart(Patients(names, contents), [*validated, *self.identities("test")])
-        if leaked := from_ds2(names):
+        trained = self.provenance_of(["train", "diagnosed"])
+        check_apart(Patients(trained.trained_on, trained.fingerprints), self.identities("validation", "test"))
+        if leaked := from_ds2(trained.trained_on):
             message = f"training on {', '.join(leaked)}, of DS2's patients; the model's DS2 scores will flatter it"
             warnings.warn(message, InputWarning, stacklevel=2)
-        names += [record_id(record) for record in self.records["intervals"]]
-        return Provenance(names, [name for name, _ in validated], contents + [content for _, content in validated])
+        intervals = Provenance([record_id(record) for record in self.records["intervals"]])
+        return trained.followed_by(intervals).followed_by(self.provenance_of(validated=["validation"]))
+
+    def contents(self) -> dict[str, str]:
+        """A digest of the files of each record that shapes the weights, by its list and its name."""
+        annotators = dict.fromkeys(["train", "validation"], self.config.annotator)
+        digests = {"noise": hashlib.sha256(self._noise.tobytes()).hexdigest()}
+        for name in ("train", "validation", "diagnosed", "intervals"):
+            for record in self.records[name]:
+                key = f"{record_id(record)} in data.{name}"
+                digests[key] = digest_of(source_files(record, annotators.get(name, "atr")), digests.get(key, ""))
+        return {key: digest[:_DIGEST_DIGITS] for key, digest in digests.items()}
 
     @cached_property
     def _noise(self) -> np.ndarray:
@@ -147,7 +169,8 @@ class BeatDataModule(pl.LightningDataModule):
         )
 
     def train_dataloader(self) -> DataLoader[Plan]:
-        config, trainer = self.config, self.trainer
+        config = self.config
+        trainer = self.trainer
         device = trainer.strategy.root_device if trainer else torch.device("cpu")
         plans = self.training_plans()
         maker = BatchMaker(plans).to(device)
@@ -164,11 +187,18 @@ class BeatDataModule(pl.LightningDataModule):
     def on_after_batch_transfer(self, batch: Plan | Batch, dataloader_idx: int = 0) -> Batch:
         return self._make_batch(batch) if isinstance(batch, Plan) else batch
 
-    def _scored_loader(self, name: str) -> DataLoader[Batch]:
-        corpus, (rank, world_size) = self.corpus(name), self._rank_and_world()
-        if (class_by_label(self._classes())[corpus.labels] < 0).all():
+    def scored_chunks(self, name: str, classes: LabelSet, context_beats: int) -> ScoredChunks:
+        """The records of ``validation`` or ``test``, for a model with these classes and this reach."""
+        self.classes = classes
+        corpus = self.corpus(name)
+        if (class_by_label(classes)[corpus.labels] < 0).all():
             raise InputError(f"no {name} beat belongs to any of the classes; check classes and data.{name}")
-        chunks = ScoredChunks(corpus, getattr(self.trainer.lightning_module, "context_beats", 0) if self.trainer else 0)
+        return ScoredChunks(corpus, context_beats, self.identities(name), self.identities("validation"))
+
+    def _scored_loader(self, name: str) -> DataLoader[Batch]:
+        rank, world_size = self._rank_and_world()
+        context_beats = getattr(self.trainer.lightning_module, "context_beats", 0) if self.trainer else 0
+        chunks = self.scored_chunks(name, self._classes(), context_beats)
         sampler = EpochSampler(math.ceil(len(chunks) / world_size), rank, world_size, repeats=True)
         return DataLoader(chunks, batch_size=None, sampler=sampler)
 

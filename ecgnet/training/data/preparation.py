@@ -12,6 +12,7 @@ from ecgnet.classes import AAMI, LabelSet
 from ecgnet.datasets.diagnoses import RHYTHMS, Diagnosis, diagnoses_of
 from ecgnet.datasets.records import label_file, load_record
 from ecgnet.dsp import resampling
+from ecgnet.dsp.complexes import around, qrs_size
 from ecgnet.errors import InputError, naming
 from ecgnet.evaluation.matching import pair_beats
 from ecgnet.frames import RATE
@@ -33,6 +34,7 @@ _PRECEDENCE = (
     Diagnosis.VENTRICULAR_TACHYCARDIA,
     Diagnosis.PACED,
     Diagnosis.ATRIAL_FIBRILLATION,
+    Diagnosis.UNKNOWN,
     Diagnosis.OTHER,
     Diagnosis.VENTRICULAR_ECTOPY,
     Diagnosis.SUPRAVENTRICULAR_ECTOPY,
@@ -64,8 +66,7 @@ def _at_model_rate(recording: Recording, samples: np.ndarray) -> tuple[np.ndarra
     peaks = resampling.rescaled(samples, ratio).clip(0, leads.shape[1] - 1)
     leads -= np.median(leads, 1, keepdims=True)
     if len(peaks):
-        complexes = leads.take(peaks[:, None] + np.arange(-_QRS_REACH, _QRS_REACH), 1, mode="clip")
-        sizes = np.median(np.ptp(complexes, axis=-1), 1, keepdims=True)
+        sizes = qrs_size(around(leads.T, peaks, _QRS_REACH))[:, None]
         leads /= np.maximum(sizes, 0.05 * sizes.max() + 1e-12)
     return leads.astype(np.float32), peaks
 
@@ -82,7 +83,7 @@ def _rhythm_names(annotations: Annotations, samples: np.ndarray) -> np.ndarray:
 
 def _conditions(names: np.ndarray) -> np.ndarray:
     """Atrial fibrillation and pacing, from each beat's diagnosis. Pacing may hide fibrillation."""
-    unknown = np.isin(names, [IGNORED, Diagnosis.NOISY])
+    unknown = np.isin(names, [IGNORED, Diagnosis.NOISY, Diagnosis.UNKNOWN])
     paced = names == Diagnosis.PACED
     fibrillation = np.where(unknown | paced, np.nan, names == Diagnosis.ATRIAL_FIBRILLATION)
     return np.stack([fibrillation, np.where(unknown, np.nan, paced)], 1).astype(np.float32)
@@ -117,7 +118,8 @@ def prepare_annotated(record: Path, annotator: str, options: ReadOptions, classe
 
 def prepare_diagnosed(record: Path, options: ReadOptions) -> PreparedRecord:
     """For a recording with a diagnosis, or with labelled rhythms. The detector finds the beats."""
-    diagnoses, recording = diagnoses_of(record), open_recording(record, options)
+    diagnoses = diagnoses_of(record)
+    recording = open_recording(record, options)
     with naming(record):
         samples = detect(recording.select(range(min(2, len(recording.leads)))))
         if diagnoses:
@@ -136,7 +138,8 @@ def prepare_diagnosed(record: Path, options: ReadOptions) -> PreparedRecord:
 def disturbed_copy(clean: PreparedRecord, noise: np.ndarray) -> PreparedRecord:
     """The record with bursts of artefact, and with the false and missed beats that they cause."""
     rng = np.random.default_rng(zlib.crc32(clean.peaks.tobytes()))
-    leads, seconds = clean.leads[:2].copy(), clean.leads.shape[1] // RATE + 1
+    leads = clean.leads[:2].copy()
+    seconds = clean.leads.shape[1] // RATE + 1
     stretch = 30 * RATE
     for lead in leads:
         bursts = gaussian_filter1d(episodes(rng, seconds, 3, 5).repeat(RATE).astype(np.float32), 10)

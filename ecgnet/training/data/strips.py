@@ -15,7 +15,8 @@ from ecgnet.training.data.preparation import Origin
 
 LEADS = 2  # of each training sequence; the network takes any number
 _PREFERRED_LEAD_FIRST = 0.75
-_SHORT_SHARE, _SHORT_BEATS = 0.1, (8, 30)  # long recordings are sometimes cut to the length of a clip
+_SHORT_SHARE = 0.1  # of the sequences, which are cut to the length of a clip
+_SHORT_BEATS = (8, 30)
 _ENDLESS_SHARE = 0.9
 # How often each diagnosis is drawn, before the number of its recordings is counted in.
 _DIAGNOSIS_WEIGHTS = {
@@ -95,8 +96,10 @@ class RecordedStrips:
     """
 
     def __init__(self, corpus: Corpus, classes: LabelSet, config: DataConfig) -> None:
-        self.corpus, self.length = corpus, config.sequence_beats
-        origin, own_class = corpus.origins[corpus.record_of], class_by_label(classes)[corpus.labels]
+        self.corpus = corpus
+        self.length = config.sequence_beats
+        origin = corpus.origins[corpus.record_of]
+        own_class = class_by_label(classes)[corpus.labels]
 
         def by_class(within: np.ndarray) -> np.ndarray:
             groups = [within & (own_class == index) for index in range(len(classes))]
@@ -112,14 +115,16 @@ class RecordedStrips:
         annotated = WeightedBeats(by_class(origin == Origin.ANNOTATED))
         if not annotated:
             raise InputError("no training beat belongs to any of the classes; check classes and data.train")
-        diagnosed = WeightedBeats(np.sum([by_diagnosis(diagnosis) for diagnosis in Diagnosis], 0))
+        diagnosed = WeightedBeats(np.sum([by_diagnosis(diagnosis) for diagnosis in _DIAGNOSIS_WEIGHTS], 0))
         false_beats = spread_over_patients(corpus, corpus.labels == INDEX[NO_BEAT])
         disturbed = WeightedBeats(by_class(origin == Origin.DISTURBED) + false_beats)
         shares = [config.diagnosed_share * bool(diagnosed), config.disturbed_share * bool(disturbed)]
-        self.anchors, self.shares = [annotated, diagnosed, disturbed], [max(0.0, 1 - sum(shares)), *shares]
+        self.anchors = [annotated, diagnosed, disturbed]
+        self.shares = [max(0.0, 1 - sum(shares)), *shares]
 
     def _around(self, anchor: int, length: int, section: int, rng: np.random.Generator) -> Strips:
-        corpus, record = self.corpus, self.corpus.record_of[anchor]
+        corpus = self.corpus
+        record = self.corpus.record_of[anchor]
         first, end = corpus.bounds[record : record + 2]
         start = max(first, min(anchor - rng.integers(length), end - length))
         strip = cut_strip(corpus, np.arange(start, min(start + length, end)), pick_leads(corpus, record, rng), section)
@@ -130,7 +135,9 @@ class RecordedStrips:
 
     def draw(self, rng: np.random.Generator) -> Strips:
         anchors = self.anchors[rng.choice(len(self.anchors), p=self.shares)]
-        is_short, parts, room = rng.random() < _SHORT_SHARE, list[Strips](), self.length
+        is_short = rng.random() < _SHORT_SHARE
+        parts = list[Strips]()
+        room = self.length
         while room:
             length = min(room, int(rng.integers(*_SHORT_BEATS))) if is_short else room
             parts.append(self._around(anchors.draw(rng), length, len(parts), rng))

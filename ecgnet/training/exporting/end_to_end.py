@@ -1,17 +1,23 @@
 """Joining the detector's graph and a classifier's into one, from raw leads to labels."""
 
+from typing import Any
+
 import numpy as np
 import onnx
+import torch
 from onnx import compose, helper, numpy_helper, parser
+from torch import Tensor
 
 from ecgnet.frames import BLOCK
-from ecgnet.inference.sessions import PACKAGED
-from ecgnet.training.onnx_graphs import OPSET
+from ecgnet.inference.sessions import PACKAGED, open_session
+from ecgnet.nn.generations.base import Reader
+from ecgnet.training.exporting.tracing import OPSET
 
+DETECTOR = PACKAGED / "detector.onnx"
 CLASSIFIER_PREFIX = "classifier/"
 # With given peaks the detector reads one block, and is ignored. There is no If, which some runtimes lack for
 # dynamic shapes; so where no beat is found, the classifier gets a stand-in, whose row is dropped.
-_GLUE = f"""
+GLUE = f"""
 joined (float[samples, leads] signal, int64[given] given_peaks, float[state] memory) => (
     int64[beats] peaks, float[beats, classes] probabilities, bool[beats] reliable, float[beats, 2] rhythm,
     bool[beats] is_beat, float[beats, row] memory_rows, bool[frames, 2] unreadable
@@ -65,9 +71,9 @@ def _inlined(graph: onnx.GraphProto, name: str) -> onnx.GraphProto:
 
 
 def end_to_end(classifier: onnx.ModelProto, memory_width: int) -> onnx.ModelProto:
-    """``classifier`` is the graph of a BeatReader. The detector is the packaged one."""
-    glue = parser.parse_graph(_GLUE)
-    parts = {"detector": _inlined(onnx.load(PACKAGED / "detector.onnx").graph, "detector")}
+    """``classifier`` is the graph of a Reader. The detector is the packaged one."""
+    glue = parser.parse_graph(GLUE)
+    parts = {"detector": _inlined(onnx.load(DETECTOR).graph, "detector")}
     parts["classifier"] = _inlined(classifier.graph, "classifier")
     # Each part runs after the last of the glue's nodes that feeds it.
     feeds = {"detector_signal": parts["detector"], "classifier_memory": parts["classifier"]}
@@ -84,3 +90,18 @@ def end_to_end(classifier: onnx.ModelProto, memory_width: int) -> onnx.ModelProt
     shapes = parts["detector"].value_info
     graph = helper.make_graph(nodes, "ecgnet", glue.input, glue.output, constants, value_info=shapes)
     return helper.make_model(graph, opset_imports=[helper.make_opsetid("", OPSET)], ir_version=classifier.ir_version)
+
+
+def expected_outputs(
+    reader: Reader, signal: Tensor, given_peaks: Tensor | None = None, memory: Tensor | None = None
+) -> tuple[Any, ...]:
+    """What the joined graph should give, from the detector's own file and the reader in torch."""
+    detector_signal = signal if given_peaks is None else signal[:BLOCK]
+    detected = open_session(DETECTOR).run(["peaks", "readable", "states"], {"signal": detector_signal.numpy()})
+    found, readable, states = map(torch.from_numpy, detected)
+    peaks = found if given_peaks is None else given_peaks
+    memory = torch.zeros(reader.memory_width + 1) if memory is None else memory
+    probabilities, trusted, is_beat, rhythm, rows = reader(signal, peaks, memory)
+    reliable = trusted & readable if given_peaks is None else trusted
+    kept = is_beat | (given_peaks is not None)
+    return (*(values[kept] for values in (peaks, probabilities, reliable, rhythm, is_beat, rows)), states)

@@ -1,40 +1,20 @@
-"""From a torch module to an ONNX file that is checked against it before any file is replaced."""
+"""From a torch module to a compact ONNX graph."""
 
-import json
 import logging
 import sys
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import onnx
-import onnxruntime
 import torch
 from onnx import helper, numpy_helper
 from torch import Tensor, nn
 
-from ecgnet import __version__
-from ecgnet.errors import InputError
-from ecgnet.inference.sessions import FORMAT_VERSION
-from ecgnet.io.atomic import write_pieces
+from ecgnet.errors import parsing
 
 OPSET = 18
-TOLERANCE = 1e-4
-Inputs = Mapping[str, Tensor]
-
-
-def pulse_train(n_beats: int, n_leads: int) -> dict[str, Tensor]:
-    """An irregular train of beats of varied width and height, to trace and to check graphs with."""
-    rng = np.random.default_rng(n_beats)
-    peaks = np.cumsum(rng.integers(80, 220, n_beats))
-    time = np.arange(peaks[-1] + 100)[:, None]
-    signal = 0.02 * rng.standard_normal((len(time), n_leads))
-    for peak in peaks:
-        near = slice(max(0, peak - 50), peak + 50)
-        signal[near] += rng.uniform(0.6, 1.4, n_leads) * np.exp(-(((time[near] - peak) / rng.choice([2.5, 3, 9])) ** 2))
-    return {"signal": torch.tensor(signal, dtype=torch.float32), "peaks": torch.tensor(peaks)}
 
 
 def _merge_repeats(graph: onnx.GraphProto, weights: set[str]) -> None:
@@ -91,7 +71,7 @@ def _keep_layout_shapes(graph: onnx.GraphProto) -> None:
 
 
 def to_onnx(
-    net: nn.Module, inputs: Inputs, dynamic: Sequence[Mapping[int, str]], outputs: Sequence[str]
+    net: nn.Module, inputs: Mapping[str, Tensor], dynamic: Sequence[Mapping[int, str]], outputs: Sequence[str]
 ) -> onnx.ModelProto:
     """Each weight stays an initializer under its own name, so that other weights can take its place."""
     import onnxscript.optimizer
@@ -99,7 +79,8 @@ def to_onnx(
     if sys.stderr.isatty():
         print("tracing the network, which takes about a minute", file=sys.stderr)
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)
-    with warnings.catch_warnings():
+    cure = "write your own layers with torch operators alone, and with no `if` on a tensor's value"
+    with warnings.catch_warnings(), parsing("the network as one graph", cure):
         warnings.simplefilter("ignore")
         program = torch.onnx.export(
             net.eval(),
@@ -129,47 +110,3 @@ def to_onnx(
     for part in (graph, *graph.node, *graph.input, *graph.output, *graph.initializer, *graph.value_info):
         del part.metadata_props[:]
     return model
-
-
-def largest_difference(
-    model: onnx.ModelProto,
-    reference: Callable[..., Any],
-    trials: Sequence[Inputs],
-    outputs: Sequence[str] | None = None,
-) -> float:
-    """Between ONNX Runtime's results and those of ``reference``; infinite if their shapes differ."""
-    options = onnxruntime.SessionOptions()
-    options.log_severity_level = 4
-    session = onnxruntime.InferenceSession(model.SerializeToString(), options, providers=["CPUExecutionProvider"])
-    differences = []
-    for inputs in trials:
-        with torch.no_grad():
-            expected = reference(*inputs.values())
-        found = session.run(outputs, {name: value.numpy() for name, value in inputs.items()})
-        for ours, theirs in zip(found, expected if isinstance(expected, tuple) else [expected], strict=True):
-            same_shape = ours.shape == theirs.shape
-            differences.append(np.abs(ours.astype(float) - theirs.numpy()).max(initial=0) if same_shape else np.inf)
-    return float(np.max(differences))
-
-
-def write_checked(
-    model: onnx.ModelProto,
-    reference: Callable[..., Any],
-    trials: Sequence[Inputs],
-    metadata: Mapping[str, object],
-    path: str | Path,
-    *,
-    outputs: Sequence[str] | None = None,
-    tolerance: float = TOLERANCE,
-) -> float:
-    """Write ``model`` if it agrees with ``reference`` on every trial. Returns the largest difference."""
-    worst = largest_difference(model, reference, trials, outputs)
-    if not worst <= tolerance:
-        raise InputError(
-            f"{path}: not written, since ONNX Runtime differs from torch by {worst:.2g} (limit {tolerance:g}); "
-            "check that training did not diverge, and upgrade torch, onnxscript and onnxruntime"
-        )
-    metadata = {"format_version": FORMAT_VERSION, "ecgnet_version": __version__, **metadata}
-    onnx.helper.set_model_props(model, {k: v if isinstance(v, str) else json.dumps(v) for k, v in metadata.items()})
-    write_pieces(path, [model.SerializeToString()])
-    return worst

@@ -7,46 +7,12 @@ from ecgnet.nn import functional as EF
 from ecgnet.nn.functional.bispectra import triangle_factors, triple_product
 from ecgnet.nn.functional.common import centred, full_precision
 from ecgnet.nn.functional.cumulants import distinct_cumulants3
-from ecgnet.nn.models.frontend import (
-    NEAR_BEATS,
-    P_WAVE,
-    QRS,
-    T_WAVE,
-    UNFILTERED,
-    WINDOW,
-    WINDOW_PEAK,
-    BeatInputs,
-    squash,
-)
+from ecgnet.nn.generations.released.frontend import NEAR_BEATS
+from ecgnet.nn.models.config import TRANSFORMS, HybridConfig
+from ecgnet.nn.models.inputs import P_WAVE, QRS, T_WAVE, UNFILTERED, WINDOW, WINDOW_PEAK, BeatInputs, Branch, squash
 
 _AROUND_QRS = slice(WINDOW_PEAK - 14, WINDOW_PEAK + 18)
 _QRS_SAMPLES = _AROUND_QRS.stop - _AROUND_QRS.start
-
-
-class Branch(nn.Module):
-    """The base class of a branch: features of each beat in each lead.
-
-    A subclass sets ``width``, and its ``forward`` turns :class:`BeatInputs` into ``(batch, beats, leads,
-    width)``. Its constructor takes no arguments, so that a checkpoint can rebuild it. One that looks at other
-    beats through ``inputs.neighbours`` says how far in ``context_beats``.
-
-    Example:
-        >>> class Slopes(Branch):
-        ...     width = 8
-        ...
-        ...     def __init__(self):
-        ...         super().__init__()
-        ...         self.linear = nn.Linear(79, self.width)
-        ...
-        ...     def forward(self, inputs):
-        ...         return self.linear(inputs.beat[..., 1:] - inputs.beat[..., :-1])
-    """
-
-    width: int
-    context_beats = 0
-
-    def forward(self, inputs: BeatInputs) -> Tensor:
-        raise NotImplementedError
 
 
 class _Likeness(nn.Module):
@@ -68,8 +34,10 @@ class _Likeness(nn.Module):
         self.register_buffer("lengths", members.sum(0), persistent=False)
 
     def forward(self, inputs: BeatInputs) -> Tensor:
-        near, own = inputs.neighbours, inputs.beat
-        usual, alternate = own - inputs.difference, near.shifted(own, -2) + near.shifted(own, 2)
+        near = inputs.neighbours
+        own = inputs.beat
+        usual = own - inputs.difference
+        alternate = near.shifted(own, -2) + near.shifted(own, 2)
 
         def sums(x: Tensor) -> Tensor:
             return x @ self.members
@@ -78,7 +46,9 @@ class _Likeness(nn.Module):
             """Over each wave, times its length."""
             return sums(a * b) - sum_a * sum_b / self.lengths
 
-        own_sum, usual_sum, alternate_sum = sums(own), sums(usual), sums(alternate)
+        own_sum = sums(own)
+        usual_sum = sums(usual)
+        alternate_sum = sums(alternate)
         own_power = covariance(own, own, own_sum, own_sum).clamp(min=0)
         usual_power = covariance(usual, usual, usual_sum, usual_sum).clamp(min=0)
         alternate_power = covariance(alternate, alternate, alternate_sum, alternate_sum).clamp(min=0)
@@ -101,7 +71,10 @@ class _Likeness(nn.Module):
 class RawBranch(Branch):
     """A 1D-CNN on the beat, beside plain measures of how each wave resembles its neighbours'."""
 
-    _SHAPE_WIDTH, _LIKENESS_WIDTH, _CHANNELS, _STRIDE = 64, 32, 32, 8
+    _SHAPE_WIDTH = 64
+    _LIKENESS_WIDTH = 32
+    _CHANNELS = 32
+    _STRIDE = 8
     width = _SHAPE_WIDTH + _LIKENESS_WIDTH
     context_beats = _Likeness.pooled_beats // 2
 
@@ -132,16 +105,16 @@ class RawBranch(Branch):
 class TransformBranch(Branch):
     """A fixed transform of the beat and of its difference from the usual beat, then a linear layer.
 
-    From the second generation on, a branch may add features that the CNN has no way to compute.
+    With ``has_special``, a branch may add features that the CNN has no way to compute.
     """
 
     width = 24
     transform_width: int
     special_width = 0
 
-    def __init__(self, generation: int) -> None:
+    def __init__(self, has_special: bool) -> None:
         super().__init__()
-        self.has_special = generation > 1 and self.special_width > 0
+        self.has_special = has_special and self.special_width > 0
         self.linear = nn.Linear(2 * self.transform_width + self.has_special * self.special_width, self.width)
 
     def transform(self, x: Tensor) -> Tensor:
@@ -160,16 +133,20 @@ class TransformBranch(Branch):
 
 
 class DwtBranch(TransformBranch):
-    """Wavelet bands up to 22 Hz. Special: their power in what the usual beat leaves, such as atrial waves."""
+    """Wavelet bands up to 22 Hz. Special: their power in what the usual beat leaves, such as atrial waves.
+
+    After Martis, Acharya and Adeli (2014).
+    """
 
     width = 32
-    transform_width, special_width = WINDOW, WINDOW // 2
+    transform_width = WINDOW
+    special_width = WINDOW // 2
     context_beats = NEAR_BEATS // 2
 
     bands: Tensor
 
-    def __init__(self, generation: int) -> None:
-        super().__init__(generation)
+    def __init__(self, has_special: bool) -> None:
+        super().__init__(has_special)
         # The finest band is mostly muscle noise.
         bands = EF.dwt(torch.eye(WINDOW), "sym4", 3, "periodization")[:-1]
         self.register_buffer("bands", torch.cat(bands, -1), persistent=False)
@@ -184,7 +161,10 @@ class DwtBranch(TransformBranch):
 
 
 class CumulantBranch(TransformBranch):
-    """Third-order cumulants of the QRS, which measure its asymmetry and ignore Gaussian noise."""
+    """Third-order cumulants of the QRS, which measure its asymmetry and ignore Gaussian noise.
+
+    After Martis, Acharya and Adeli (2014), and Sharmila and Reddy (2019).
+    """
 
     _MAX_LAG = 4
     transform_width = (_MAX_LAG + 1) ** 2
@@ -196,15 +176,15 @@ class CumulantBranch(TransformBranch):
 
 
 class BispectrumBranch(TransformBranch):
-    """The principal triangle of the QRS's bispectrum, up to 17 Hz."""
+    """The principal triangle of the QRS's bispectrum, up to 17 Hz. After Lanatá et al. (2011)."""
 
     _BINS = 7
     transform_width = _BINS * (_BINS - 1)
 
     factors: Tensor
 
-    def __init__(self, generation: int) -> None:
-        super().__init__(generation)
+    def __init__(self, has_special: bool) -> None:
+        super().__init__(has_special)
         self.register_buffer("factors", torch.cat(triangle_factors(torch.eye(_QRS_SAMPLES), self._BINS), -1), False)
 
     def transform(self, x: Tensor) -> Tensor:
@@ -213,10 +193,14 @@ class BispectrumBranch(TransformBranch):
 
 
 class TeagerBranch(TransformBranch):
-    """Teager energy. Special: that of the unfiltered signal before the QRS, where a pacing spike stands out."""
+    """Teager energy. Special: that of the unfiltered signal before the QRS, where a pacing spike stands out.
+
+    After Kamath (2011).
+    """
 
     _SPIKE_SAMPLES = 4
-    transform_width, special_width = (WINDOW - 2) // 2, (UNFILTERED - 2) // _SPIKE_SAMPLES
+    transform_width = (WINDOW - 2) // 2
+    special_width = (UNFILTERED - 2) // _SPIKE_SAMPLES
 
     def transform(self, x: Tensor) -> Tensor:
         energy = EF.teager(x)
@@ -226,3 +210,9 @@ class TeagerBranch(TransformBranch):
         slope = inputs.unfiltered[..., 1:] - inputs.unfiltered[..., :-1]
         energy = nn.functional.pad(EF.teager(slope), (1, 0)).unflatten(-1, (-1, self._SPIKE_SAMPLES))
         return (50 * energy.abs().amax(-1)).log1p() / 2
+
+
+def shape_branches(config: HybridConfig, *, has_special: bool) -> dict[str, Branch]:
+    kinds = dict(zip(TRANSFORMS, (DwtBranch, CumulantBranch, BispectrumBranch, TeagerBranch), strict=True))
+    branches: dict[str, Branch] = {"cnn": RawBranch()} if config.cnn else {}
+    return branches | {name: kind(has_special) for name, kind in kinds.items() if getattr(config, name)}

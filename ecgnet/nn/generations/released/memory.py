@@ -10,17 +10,20 @@ import math
 import torch
 from torch import Tensor, nn
 
-from ecgnet.nn.models.frontend import QRS, T_WAVE
+from ecgnet.nn.models.inputs import QRS, T_WAVE
 from ecgnet.nn.models.neighbours import WholeRecording
 
 _SHAPE = slice(QRS.start, T_WAVE.stop)
 _TRAITS = 1 + _SHAPE.stop - _SHAPE.start  # the logarithm of the interval, then the shape at unit length
 _ONSET_BEATS = 9
-_SURE_AFTER, _NORMAL_BEFORE = 0.75, 0.3  # mean probabilities; a run often grows out of bigeminy
-_STEADY_CHANGE, _SAME_SHAPE = 0.12, 0.9
+_SURE_AFTER = 0.75  # the mean probability of the run's class
+_NORMAL_BEFORE = 0.3  # that of being normal; a run often grows out of bigeminy
+_STEADY_CHANGE = 0.12
+_SAME_SHAPE = 0.9
 # What goes on for minutes at a slower rate is the usual rhythm: if wide, a bundle branch block that has set in.
 _SLOWEST_S = {"S": 0.6, "V": 0.65}
-_RATE_TOLERANCE, _LEAST_LIKENESS = 0.22, 0.7
+_RATE_TOLERANCE = 0.22
+_LEAST_LIKENESS = 0.7
 _ENDING_SHARE = 0.7  # of the nearby beats that must differ for the run to be over
 _CARRIED_WEIGHT = 0.9
 
@@ -53,7 +56,8 @@ class RunMemory(nn.Module):
 
     def _onsets(self, probabilities: Tensor, traits: Tensor) -> tuple[Tensor, Tensor]:
         """Which beats begin a run, and the row that each would begin it with."""
-        near, log_rr = WholeRecording(), traits[None, :, :1]
+        near = WholeRecording()
+        log_rr = traits[None, :, :1]
         change = (log_rr - near.shifted(log_rr, -1)).abs()
         own = torch.cat([probabilities[None], traits[None], change], -1)
         after = near.shifted(near.mean(own, _ONSET_BEATS), _ONSET_BEATS // 2)[0]
@@ -74,7 +78,8 @@ class RunMemory(nn.Module):
     def _fits(self, traits: Tensor, rows: Tensor) -> Tensor:
         """A ventricular run is told from the former rhythm by its shape, and an atrial one by its rate."""
         classes, run, former = rows.split([self.n_classes, _TRAITS, _TRAITS], -1)
-        (from_run, like_run), (from_former, like_former) = _compared(traits, run), _compared(traits, former)
+        from_run, like_run = _compared(traits, run)
+        from_former, like_former = _compared(traits, former)
         lead_over_former = torch.lerp(from_former - from_run, like_run - like_former, classes @ self.is_ventricular)
         return (from_run < _RATE_TOLERANCE) & (like_run > _LEAST_LIKENESS) & (lead_over_former > 0)
 
@@ -93,7 +98,8 @@ class RunMemory(nn.Module):
         """
         shape = beat[:, _SHAPE]
         shape = nn.functional.normalize(shape - shape.mean(-1, keepdim=True), dim=-1, eps=1e-6)
-        traits, is_remembered = torch.cat([log_rr, shape], -1), peaks >= memory[-1].long()
+        traits = torch.cat([log_rr, shape], -1)
+        is_remembered = peaks >= memory[-1].long()
         is_onset, onset_rows = self._onsets(probabilities, traits)
         is_onset = is_onset & is_remembered
 
@@ -106,7 +112,8 @@ class RunMemory(nn.Module):
             return torch.cat([handed_in[None], values]).index_select(0, place_of_run)
 
         rows = of_onset(onset_rows, memory[:-1])
-        classes, fits = rows[:, : self.n_classes], self._fits(traits, rows)
+        classes = rows[:, : self.n_classes]
+        fits = self._fits(traits, rows)
         misfits = WholeRecording().mean((~fits & is_remembered).to(rows.dtype)[None, :, None], _ONSET_BEATS)[0]
         endings = (misfits > _ENDING_SHARE).to(rows.dtype).cumsum(0)
         goes_on = (endings == of_onset(endings, torch.zeros_like(memory[:1])))[:, 0]

@@ -1,94 +1,31 @@
 """From a signal and peak positions to aligned beats, the patient's usual beat and RR intervals."""
 
-import math
-from typing import NamedTuple
-
 import torch
 from torch import Tensor, nn
 
 from ecgnet.frames import LONGEST_INTERVAL_S, RATE
+from ecgnet.nn.models.filters import FILTER_MARGIN, low_pass, window_filter
+from ecgnet.nn.models.inputs import QRS, SPAN, SPAN_PEAK, UNFILTERED, WINDOW, WINDOW_PEAK, BeatInputs
 from ecgnet.nn.models.neighbours import Neighbours
-from ecgnet.nn.models.sampling import samples_at
 
-# A span is the stretch of raw signal that the model sees of one beat.
-SPAN, SPAN_PEAK = 200, 90
-# A window is the filtered beat, at half the sampling rate: 0.39 s before the QRS to 0.5 s after.
-WINDOW, WINDOW_PEAK = 80, 35
-P_WAVE, QRS, T_WAVE = slice(9, 30), slice(27, 45), slice(45, 72)
-USUAL_BEATS, NEAR_BEATS = 81, 9
-UNFILTERED = 66  # samples at the full rate: 0.32 s before the QRS to 0.04 s after
-
-_FILTER_MARGIN = 8
+USUAL_BEATS = 81
+NEAR_BEATS = 9
 _MAX_SHIFT = 10
-_ALIGN_REACH, _ALIGN_SPREAD = 32, 11
+_ALIGN_REACH = 32
+_ALIGN_SPREAD = 11
 _UNFILTERED_START = 20
-_QRS_SIZE, _LARGEST_VALUE = 4, 16
+_QRS_SIZE = 4
+_LARGEST_VALUE = 16
 _TIMINGS = 6
+_SLOPE_CUTOFF_HZ = 22
+_CREDIBLE_RR_S = (0.15, 3.0)
+_LEAST_VARIANCE = 0.003
 _TINY = 1e-20
-
-
-class BeatInputs(NamedTuple):
-    """What a branch sees. Each tensor is ``(batch, beats, leads, ...)``.
-
-    Attributes:
-        beat: 80 samples at 90 Hz with the QRS at sample 35, in units of the neighbours' QRS size, and
-            turned so that their QRS points up.
-        difference: ``beat`` less the patient's usual beat.
-        surprise: ``difference`` in units of the usual beat's spread.
-        unfiltered: 66 samples at 180 Hz that end just after the QRS, on the scale of ``beat``.
-        log_rr: the logarithm of the seconds since the previous beat, ``(..., 1)``.
-        rr_known: 1 where that interval is known, and 0 where it is a guess.
-        usualness: the logit of being a usual beat.
-        weight: the beat's weight in the usual beat.
-        neighbours: gives shifts and means along the beats.
-    """
-
-    beat: Tensor
-    difference: Tensor
-    surprise: Tensor
-    unfiltered: Tensor
-    log_rr: Tensor
-    rr_known: Tensor
-    usualness: Tensor
-    weight: Tensor
-    neighbours: Neighbours
-
-
-def cut_spans(signal: Tensor, peaks: Tensor) -> tuple[Tensor, Tensor]:
-    """From ``(time, leads)``: spans ``(beats, leads, SPAN)``, and the seconds since the previous beat."""
-    index = peaks[:, None] + torch.arange(-SPAN_PEAK, SPAN - SPAN_PEAK, device=peaks.device)
-    spans = samples_at(signal.T, index.clamp(0, signal.shape[0] - 1))
-    previous = torch.cat([peaks[:1], peaks])[:-1]
-    return spans.transpose(0, 1), (peaks - previous).to(signal.dtype) / RATE
-
-
-def low_pass(n_in: int, centres: Tensor, cutoff_hz: float) -> Tensor:
-    """``(n_in, centres)``: a Hann-windowed sinc at each centre."""
-    offset = torch.arange(n_in, dtype=torch.float64)[:, None] - centres
-    taper = torch.cos(math.pi / 2 * (offset / (_FILTER_MARGIN + 1)).clamp(-1, 1)).square()
-    taps = torch.sinc(2 * cutoff_hz / RATE * offset) * taper * (offset.abs() <= _FILTER_MARGIN)
-    return taps / taps.sum(0)
-
-
-def _window_filter() -> Tensor:
-    """Low pass, decimation and removal of the baseline's level and slope, as one matrix."""
-    matrix = low_pass(2 * (WINDOW + _FILTER_MARGIN), _FILTER_MARGIN + 2 * torch.arange(WINDOW), 36)
-    ramp = torch.linspace(-1, 1, WINDOW, dtype=torch.float64)
-    line = torch.stack([torch.ones_like(ramp), ramp], 1)
-    # Fit the line to the ends of the window more than to the QRS, which would drag it along.
-    weight = 1 - 0.9 * torch.exp(-0.5 * ((torch.arange(WINDOW) - WINDOW_PEAK) / 6).square())
-    fit = torch.linalg.solve(line.T @ (weight[:, None] * line), line.T * weight)
-    return (matrix - matrix @ (line @ fit).T).float()
 
 
 def _slope_filter() -> Tensor:
     centres = SPAN_PEAK + torch.arange(-_ALIGN_REACH, _ALIGN_REACH + 1)
-    return (low_pass(SPAN, centres + 1, 22) - low_pass(SPAN, centres - 1, 22)).float()
-
-
-def squash(x: Tensor) -> Tensor:
-    """Signed logarithm: linear near zero, so that one artefact cannot swamp a layer."""
-    return x.sign() * x.abs().log1p()
+    return (low_pass(SPAN, centres + 1, _SLOPE_CUTOFF_HZ) - low_pass(SPAN, centres - 1, _SLOPE_CUTOFF_HZ)).float()
 
 
 class FrontEnd(nn.Module):
@@ -104,12 +41,12 @@ class FrontEnd(nn.Module):
 
     def __init__(self) -> None:
         super().__init__()
-        first = SPAN_PEAK - 2 * WINDOW_PEAK - _FILTER_MARGIN
+        first = SPAN_PEAK - 2 * WINDOW_PEAK - FILTER_MARGIN
         constants = {
-            "window_filter": _window_filter(),
+            "window_filter": window_filter(),
             "slope_filter": _slope_filter(),
             "offsets": torch.arange(-_ALIGN_REACH, _ALIGN_REACH + 1.0),
-            "window_index": torch.arange(first, first + 2 * (WINDOW + _FILTER_MARGIN) + 1),
+            "window_index": torch.arange(first, first + 2 * (WINDOW + FILTER_MARGIN) + 1),
         }
         for name, value in constants.items():
             self.register_buffer(name, value, persistent=False)
@@ -140,12 +77,14 @@ class FrontEnd(nn.Module):
         shift = self._shift_to_centre(spans)
         windows, unfiltered = self._windows(spans, shift)
 
+        # The intervals between the aligned beats. An unknown one takes its neighbours' mean.
         intervals = intervals[..., None, None]
         known = ((intervals > 0) & (intervals < LONGEST_INTERVAL_S)).to(spans.dtype).expand_as(shift)
-        log_rr = (intervals + (shift - near.shifted(shift, -1)) / RATE).clamp(0.15, 3.0).log()
+        log_rr = (intervals + (shift - near.shifted(shift, -1)) / RATE).clamp(*_CREDIBLE_RR_S).log()
         near_rr = near.weighted_mean(log_rr, NEAR_BEATS, known)
         log_rr = torch.lerp(near_rr, log_rr, known)
 
+        # Scale and sign, from the QRS complexes around.
         qrs = windows[..., QRS]
         size = (qrs.amax(-1, keepdim=True) - qrs.amin(-1, keepdim=True)).clamp(min=_TINY)
         skew = (qrs / size).pow(3).sum(-1, keepdim=True)
@@ -155,6 +94,7 @@ class FrontEnd(nn.Module):
         windows = (windows * scale).clamp(-_LARGEST_VALUE, _LARGEST_VALUE)
         beat = windows * sign
 
+        # How usual each beat is, by its timing and its shape.
         timing = log_rr - near_rr
         timings = [timing, near.shifted(timing, 1), near.shifted(timing, -1)]
         timings += [log_rr - near.weighted_mean(log_rr, USUAL_BEATS, known), log_rr]
@@ -165,8 +105,9 @@ class FrontEnd(nn.Module):
         # Only its own loss trains the weight, which spares the transforms a backward pass.
         weight = torch.sigmoid(usualness.detach()).pow(3) + 1e-3
         moments = near.weighted_mean(torch.cat([windows, windows.square()], -1), USUAL_BEATS, weight)
-        usual, mean_square = moments[..., :WINDOW], moments[..., WINDOW:]
+        usual = moments[..., :WINDOW]
+        mean_square = moments[..., WINDOW:]
         difference = (windows - usual) * sign
-        surprise = difference * ((mean_square - usual.square()).clamp(min=0) + 0.003).rsqrt()
+        surprise = difference * ((mean_square - usual.square()).clamp(min=0) + _LEAST_VARIANCE).rsqrt()
         unfiltered = (unfiltered * (scale * sign)).clamp(-4 * _LARGEST_VALUE, 4 * _LARGEST_VALUE)
         return BeatInputs(beat, difference, surprise, unfiltered, log_rr, known, usualness, weight, near)

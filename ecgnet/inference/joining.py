@@ -1,0 +1,78 @@
+"""Joining the overlapping chunks of a recording, so that each beat and stretch is given once."""
+
+import numpy as np
+
+from ecgnet import stretches
+from ecgnet.frames import RHYTHMS
+from ecgnet.inference.labelling import Labelled, Labeller
+from ecgnet.io.recording import Recording
+from ecgnet.results.beats import Beats
+from ecgnet.stretches import Stretch
+
+SAME_BEAT_S = 0.12  # two chunks may place one detected beat this far apart
+
+
+class Seam:
+    """How far the beats have been given. Beats within ``tolerance_s`` of each other are the same."""
+
+    def __init__(self, tolerance_s: float = SAME_BEAT_S) -> None:
+        self.tolerance_s = tolerance_s
+        self.until_s = 0.0
+        self.last_beat_s = np.nan
+
+    def advance(self, time: np.ndarray, until_s: float) -> np.ndarray:
+        """The rows of a chunk's beats that are new, and lie before ``until_s``."""
+        was_given = (time < self.until_s - self.tolerance_s) | (time <= self.last_beat_s + self.tolerance_s)
+        rows = np.flatnonzero(~was_given & (time < until_s))
+        self.until_s = until_s
+        if len(rows):
+            self.last_beat_s = time[rows[-1]]
+        return rows
+
+
+class Joiner:
+    """Takes from each labelled chunk the beats and stretches up to a time."""
+
+    def __init__(self, recording: Recording, labeller: Labeller) -> None:
+        self._recording = recording
+        self._model = labeller.model
+        self._were_detected = labeller.given is None
+        self._seam = Seam(SAME_BEAT_S if self._were_detected else 0.0)
+        self._unreadable_until_s = -np.inf
+
+    def nothing(self) -> Beats:
+        """No beats, for a moment at which none became final."""
+        verdicts = self._model.read(np.empty((0, 1)), np.empty(0, int), np.empty(0, bool))
+        none = Labelled(
+            np.empty(0, np.int64), verdicts.probabilities, verdicts.trusted, verdicts.rhythm, verdicts.memory, []
+        )
+        return self.take(none, self._seam.until_s)
+
+    def take(self, labelled: Labelled, until_s: float) -> Beats:
+        """The result covers the time from the previous call's ``until_s`` to this one's."""
+        recording = self._recording
+        time = labelled.samples / recording.fs
+        unreadable = stretches.clipped(labelled.unreadable, self._seam.until_s, until_s)
+        previous_beat_s = self._seam.last_beat_s
+        rows = self._seam.advance(time, until_s)
+
+        # The first interval reaches back into the previous chunk, and may cross a stretch there.
+        earlier = Stretch(-np.inf, self._unreadable_until_s)
+        rr = stretches.rr_intervals([earlier, *unreadable], np.r_[previous_beat_s, time[rows]])[1:]
+        self._unreadable_until_s = max(stretch.stop_s for stretch in [earlier, *unreadable])
+        return Beats(
+            sample=labelled.samples[rows],
+            probabilities=labelled.probabilities[rows],
+            reliable=labelled.reliable[rows],
+            rr=rr,
+            classes=self._model.classes,
+            unreadable=unreadable,
+            fs=recording.fs,
+            duration_s=until_s,
+            lead=recording.lead,
+            other_leads=recording.leads[1:],
+            model=self._model.name,
+            rhythm=dict(zip(RHYTHMS, labelled.rhythm[rows].T, strict=True)) if self._model.is_rich else None,
+            start=recording.start,
+            were_detected=self._were_detected,
+        )

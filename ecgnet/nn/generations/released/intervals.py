@@ -1,0 +1,71 @@
+"""The rhythm branch, which reads the RR intervals that all leads share."""
+
+import torch
+from torch import Tensor, nn
+
+from ecgnet.nn.functional.common import full_precision
+from ecgnet.nn.generations.base import TimingBranch
+from ecgnet.nn.models.inputs import squash
+from ecgnet.nn.models.neighbours import Neighbours
+
+_WIDTHS = (9, 27, 81)  # how many beats the usual interval and its irregularity are taken over
+_STEP_OFFSETS = (-2, -1, 2)
+_RATIOS = 2 + 3 * len(_WIDTHS)
+_LEVELS = 4 + 3 * len(_WIDTHS)
+_FEATURES = 2 * _RATIOS + _LEVELS + len(_WIDTHS) + len(_STEP_OFFSETS) + 1
+_HIDDEN = 64
+# Each of these brings a logarithm of a ratio to about unit size.
+_COARSE_GAIN = 3
+_FINE_GAIN = 10  # before a tanh, so that a change of a tenth already counts almost in full
+_UNSTEADY_GAIN = 12
+_TYPICAL_LOG_JITTER = -3
+_LEAST_JITTER = 0.01
+_LEAST_WEIGHT = 1e-4
+_LEAST_MEAN_S = 1e-2
+
+
+def _interval_features(timing: Tensor, near: Neighbours) -> Tensor:
+    """``before`` is the logarithm of the interval before each beat, and ``weight`` how usual the beat is."""
+    before, known, weight = timing.split(1, -1)
+    previous, previous_known, previous_weight = near.shifted(timing, -1).split(1, -1)
+    following, next_known, _ = near.shifted(timing, 1).split(1, -1)
+    after = torch.lerp(before, following, next_known)
+    change = (before - previous) * known * previous_known
+
+    # At each width: the interval between usual beats, the mean interval, and the jitter among usual beats.
+    between_usual = weight * previous_weight * known
+    among_usual = between_usual * near.shifted(weight, -2)
+    values = torch.cat([before, before.exp(), change.abs()], -1)
+    weights = torch.cat([between_usual + _LEAST_WEIGHT * known, known, among_usual + _LEAST_WEIGHT], -1)
+    terms = torch.cat([values * weights, weights, torch.tanh(_UNSTEADY_GAIN * change.abs()), weight], -1)
+    means = torch.stack([near.mean(terms, width) for width in _WIDTHS], -2)
+    weighted, total_weights, plain = means.split([3, 3, 2], -1)
+    usual, mean, jitter = (weighted / total_weights.clamp(min=1e-10)).unbind(-1)
+    unsteadiness, usual_share = plain.unbind(-1)
+    jitter = jitter + _LEAST_JITTER
+
+    # The beat's intervals against each other, and against those.
+    earliness = before - usual
+    ratios = torch.stack([earliness, after - usual, before - (mean + _LEAST_MEAN_S).log()], -1).flatten(-2)
+    ratios = torch.cat([change, after - before, ratios], -1)
+    levels = [squash(earliness / jitter), jitter.log() - _TYPICAL_LOG_JITTER, 2 * unsteadiness - 1]
+    steps = _COARSE_GAIN * torch.cat([near.shifted(change, offset) for offset in _STEP_OFFSETS], -1)
+    features = [_COARSE_GAIN * ratios, torch.tanh(_FINE_GAIN * ratios), before, after, known, next_known]
+    return torch.cat([*features, torch.stack(levels, -1).flatten(-2), usual_share, steps, usual[..., -1:]], -1)
+
+
+class RhythmBranch(TimingBranch):
+    """The intervals around a beat, against the patient's usual interval and its irregularity."""
+
+    width = 48
+    context_beats = max(_WIDTHS) // 2 + 2
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.layers = nn.Sequential(nn.Linear(_FEATURES, _HIDDEN), nn.ReLU(), nn.Linear(_HIDDEN, self.width))
+
+    def forward(self, timing: Tensor, near: Neighbours) -> Tensor:
+        """``timing`` is ``(batch, beats, 3)``: the front end's ``log_rr``, ``rr_known`` and ``weight``."""
+        with full_precision(timing):
+            features = _interval_features(timing, near)
+        return self.layers(features)

@@ -1,0 +1,1 @@
+"""The functions that find each kind of event in a Timeline."""

@@ -1,0 +1,145 @@
+"""Every kind of event, the most serious first. The outputs, the stream and the report all read this table."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+from ecgnet.results.events import Event, Span, Timeline
+from ecgnet.results.finders import arrests
+from ecgnet.results.finders.episodes import Episodes
+from ecgnet.results.finders.patterns import TACHYCARDIA_BPM, VENTRICULAR_RUN, pattern, ventricular_tachycardias
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str  # as the outputs have it
+    title: str
+    definition: str
+    find: Callable[[Timeline], list[Span]]
+    _: KW_ONLY
+    is_serious: bool = False
+    needs_rhythm: bool = False  # whether it takes a model with a rhythm output
+    part_of: str | None = None  # a kind that also covers some of these events, which the report must not count twice
+    sized_in: Literal["beats", "time"] = "beats"
+    shows_rate: bool = True
+    lane: str | None = None  # its name on the report's timeline; such a kind is also in the command's one line
+    colour: str = "#5c6670"
+    hourly: tuple[str, float | None] | None = None  # its column's heading, and the seconds in a unit or None to count
+    wfdb_note: str | None = None  # where two overlap, the more serious is the rhythm
+    hold_s: float = 2.0  # a live event is over when it has not grown for this long
+    is_exact: bool = False  # whether one more beat would undo it, so that a stream must wait before telling
+
+
+VENTRICULAR_FIBRILLATION = Kind(
+    "ventricular_fibrillation",
+    "Ventricular fibrillation or flutter",
+    "no distinct beats; artefact can look the same",
+    arrests.ventricular_fibrillations,
+    is_serious=True,
+    sized_in="time",
+    lane="VF",
+    colour="#a3001b",
+    hourly=("VF, s", 1),
+)
+VENTRICULAR_TACHYCARDIA = Kind(
+    "ventricular_tachycardia",
+    "Ventricular tachycardia",
+    f"three or more V beats at {TACHYCARDIA_BPM} a minute or more",
+    ventricular_tachycardias,
+    is_serious=True,
+    lane="VT",
+    colour="#c24a00",
+    hourly=("VT", None),
+    wfdb_note="(VT",
+)
+PAUSE = Kind(
+    "pause",
+    "Pause",
+    f"{arrests.PAUSE_S:g} s or more without a beat",
+    arrests.pauses,
+    is_serious=True,
+    sized_in="time",
+    lane="pause",
+    colour="#1b1f24",
+    hourly=("Pauses", None),
+)
+ATRIAL_FIBRILLATION = Kind(
+    "atrial_fibrillation",
+    "Atrial fibrillation or flutter",
+    "by the intervals and the atrial waves",
+    Episodes(
+        rhythm="atrial_fibrillation",
+        fewest_beats=10,
+        bridged_s=6,
+        sure_s=30,
+        if_short=0.85,
+        if_long=0.7,
+        fills_a_clip=True,
+    ),
+    is_serious=True,
+    needs_rhythm=True,
+    sized_in="time",
+    lane="AF",
+    colour="#0072b2",
+    hourly=("AF, min", 60),
+    wfdb_note="(AFIB",
+    hold_s=10,
+)
+_ROWS = (
+    VENTRICULAR_FIBRILLATION,
+    VENTRICULAR_TACHYCARDIA,
+    PAUSE,
+    ATRIAL_FIBRILLATION,
+    Kind(
+        "ventricular_run",
+        "Slower ventricular run",
+        f"three or more V beats at under {TACHYCARDIA_BPM} a minute",
+        pattern(VENTRICULAR_RUN),
+        part_of=VENTRICULAR_TACHYCARDIA.name,
+    ),
+    Kind("supraventricular_run", "Supraventricular run", "three or more S beats in a row", pattern("S{3,}")),
+    Kind(
+        "ventricular_couplet",
+        "Ventricular couplet",
+        "exactly two V beats in a row",
+        pattern("(?<!V)VV(?!V)"),
+        shows_rate=False,
+        is_exact=True,
+    ),
+    Kind(
+        "ventricular_bigeminy",
+        "Ventricular bigeminy",
+        "three or more single V beats, with one N between each two",
+        pattern("(?<!V)V(?:NV(?!V)){2,}"),
+        hold_s=4,
+    ),
+    Kind(
+        "paced",
+        "Paced rhythm",
+        "three or more paced beats",
+        Episodes(rhythm="paced", fewest_beats=3, bridged_s=6, sure_s=10, if_short=0.8, if_long=0.6),
+        needs_rhythm=True,
+        sized_in="time",
+        lane="paced",
+        colour="#a04a86",
+        wfdb_note="(P",
+        hold_s=10,
+    ),
+)
+KINDS = {kind.name: kind for kind in _ROWS}
+
+
+def not_assessed(has_rhythm: bool) -> list[str]:
+    """The kinds that were not looked for."""
+    return [name for name, kind in KINDS.items() if kind.needs_rhythm and not has_rhythm]
+
+
+def find_events(line: Timeline) -> list[Event]:
+    """In time order."""
+    skipped = not_assessed(bool(line.rhythm))
+    return sorted(
+        Event(span.start_s, span.stop_s, name, span.beats, span.rate_bpm)
+        for name, kind in KINDS.items()
+        if name not in skipped
+        for span in kind.find(line)
+    )

@@ -1,0 +1,64 @@
+"""The figures of a whole recording, as the JSON output and the report have them."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from ecgnet.results import rates
+from ecgnet.results.events import Event, Timeline, stretches_of
+from ecgnet.results.kinds import ATRIAL_FIBRILLATION, KINDS, not_assessed
+from ecgnet.stretches import Stretch, covered_seconds, overlaps, without
+
+_INSTANT_S = 1e-6  # an episode includes its last beat
+
+
+def analysable_seconds(line: Timeline) -> float:
+    return max(0.0, line.stop_s - covered_seconds(line.unreadable))
+
+
+def _reliable_intervals(line: Timeline) -> np.ndarray:
+    return rates.between_two(line.reliable, line.rr)
+
+
+def _is_within(episodes: list[Stretch], line: Timeline) -> np.ndarray:
+    return overlaps(episodes, line.time - _INSTANT_S, line.time)
+
+
+def heart_rates(line: Timeline) -> dict[str, float | None]:
+    rr = _reliable_intervals(line)
+    rate = rates.heart_rate(rr)
+    rate = rate[~np.isnan(rate)]
+    return {
+        "min": round(float(rate.min()), 1) if len(rate) else None,
+        "mean": rates.mean_rate(rr),
+        "max": round(float(rate.max()), 1) if len(rate) else None,
+    }
+
+
+def _fibrillation(line: Timeline, episodes: list[Stretch]) -> dict[str, Any]:
+    readable_s = covered_seconds(without(episodes, line.unreadable))
+    return {
+        "episodes": len(episodes),
+        "burden_percent": round(100 * readable_s / max(analysable_seconds(line), 1e-9), 2),
+        "longest_s": round(max((stop - start for start, stop, _ in episodes), default=0.0), 3),
+        "rate_bpm": rates.mean_rate(rates.between_two(_is_within(episodes, line), _reliable_intervals(line))),
+    }
+
+
+def normal_intervals(line: Timeline, events: list[Event]) -> np.ndarray:
+    """The interval before each beat if it lies between two reliable N beats outside atrial fibrillation; else NaN."""
+    is_fibrillating = _is_within(stretches_of(events, ATRIAL_FIBRILLATION.name), line)
+    return rates.between_two((line.aami == "N") & ~is_fibrillating, _reliable_intervals(line))
+
+
+def rhythm_figures(line: Timeline, events: list[Event]) -> dict[str, Any]:
+    skipped = not_assessed(bool(line.rhythm))
+    counts = Counter(event.kind for event in events)
+    episodes = stretches_of(events, ATRIAL_FIBRILLATION.name)
+    return {
+        "events": {name: counts[name] for name in KINDS if name not in skipped},
+        "not_assessed": skipped,
+        "atrial_fibrillation": None if ATRIAL_FIBRILLATION.name in skipped else _fibrillation(line, episodes),
+        "hrv": rates.variability(normal_intervals(line, events)),
+    }
