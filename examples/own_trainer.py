@@ -6,6 +6,7 @@ python own_trainer.py "mitdb: 101 106 119 208" "mitdb: 114" [STEPS_PER_EPOCH]
 import sys
 
 import pytorch_lightning as pl
+from pytorch_lightning.loggers import CSVLogger
 
 from ecgnet.training import BeatClassifier, BeatDataModule, calibrate, export
 
@@ -15,8 +16,7 @@ if __name__ == "__main__":
     data = BeatDataModule(train=[train], validation=[held_out], test=[held_out], steps_per_epoch=steps)
     model = BeatClassifier()
 
-    # Lightning logs for TensorBoard if that is installed, and else to a CSV file.
-    trainer = pl.Trainer(max_epochs=2, default_root_dir="runs/own-trainer", log_every_n_steps=1)
+    trainer = pl.Trainer(max_epochs=2, logger=CSVLogger("runs", name="own-trainer"), log_every_n_steps=1)
     trainer.fit(model, datamodule=data)
     calibrate(model, data)
     trainer.test(model, datamodule=data)
