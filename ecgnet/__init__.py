@@ -6,7 +6,7 @@ from ecgnet.lazy import lazy_getattr
 from ecgnet.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from ecgnet.api import Stream, annotate
+    from ecgnet.api import Stream, annotate, families, read_beats
     from ecgnet.errors import InputError, InputWarning
     from ecgnet.inference.delineation import delineate
     from ecgnet.inference.denoising import denoise
@@ -27,7 +27,9 @@ __all__ = [
     "delineate",
     "denoise",
     "detect",
+    "families",
     "read",
+    "read_beats",
 ]
 
 # Loaded on first use, so that `ecgnet --help` does not wait for SciPy.
@@ -42,7 +44,9 @@ _HOMES = {
     "delineate": "inference.delineation",
     "denoise": "inference.denoising",
     "detect": "inference.pipeline",
+    "families": "api",
     "read": "inference.reading",
+    "read_beats": "api",
 }
 __getattr__ = lazy_getattr(__name__, _HOMES)
 

@@ -1,15 +1,20 @@
-"""The public names that take a model of any kind."""
+"""The public names that take a model of any kind, or build on its labels."""
 
+import os
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from ecgnet.errors import InputError
 from ecgnet.inference.detection import check_detector
 from ecgnet.inference.pipeline import annotate_recording, naming_file
 from ecgnet.inference.reading import Input, as_recording
 from ecgnet.inference.stream import LiveLabeller
 from ecgnet.loading import load_model
 from ecgnet.results.beats import Beats
+from ecgnet.review.families import families_of
 
 
 def annotate(
@@ -51,6 +56,62 @@ def annotate(
         return annotate_recording(
             recording, classifier, peaks=peaks, detector=detector, device=device, progress=progress
         )
+
+
+def read_beats(
+    path: str | os.PathLike[str],
+    source: Input,
+    fs: float | None = None,
+    *,
+    model: Any = "default",
+    lead: str | None = None,
+) -> Beats:
+    """Read ecgnet's own output again, corrected or not. Its labels stand, and the model adds what it lacks.
+
+    Args:
+        path: a table of beats, also after a spreadsheet has saved it; a JSON or WFDB output; or the
+            ``.corrections.jsonl`` of a review, which is applied to the model's labels.
+        source: the recording that it is of.
+        fs, model, lead: as for :func:`annotate`.
+
+    Example:
+        >>> annotate("recording.csv").relabelled([0], "V").save("corrected.csv")
+        >>> read_beats("corrected.csv", "recording.csv").is_corrected[:2].tolist()
+        [True, False]
+    """
+    from ecgnet.review.labels import read_labels
+
+    with naming_file(source):
+        recording = as_recording(source, fs, lead)
+    return read_labels(Path(path), recording, load_model(model))
+
+
+def families(source: Input, beats: Beats, count: int = 20) -> list[np.ndarray]:
+    """Sort the beats into families of look-alikes, so that one decision can label each.
+
+    Args:
+        source: the recording, as for :func:`annotate`. An array is taken to have the beats' rate.
+        beats: what was found in it.
+        count: the most families. Doubtful beats get more of them than sure ones.
+
+    Returns:
+        Arrays of row indices, with each beat in one. Nine beats that stand for the family come first, and then
+        the others, from the most doubtful on.
+
+    Example:
+        >>> beats = annotate("recording.csv")
+        >>> sum(map(len, families("recording.csv", beats, 5))) == len(beats)
+        True
+    """
+    if isinstance(count, bool) or not isinstance(count, int | np.integer) or count < 1:
+        raise InputError(f"count is {count!r}; give a whole number of at least 1")
+    with naming_file(source):
+        # One lead may have been chosen by name, from a file in which it would not be found otherwise.
+        is_named = isinstance(source, str | os.PathLike) and not beats.other_leads
+        recording = as_recording(source, beats.fs, beats.lead if is_named else None)
+        if abs(beats.duration_s - len(recording) / recording.fs) > 1e-6:
+            raise InputError("these beats are from another recording; pass the one that was annotated")
+        return families_of(recording, beats, count)
 
 
 class Stream(LiveLabeller):

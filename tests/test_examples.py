@@ -40,6 +40,8 @@ def example(name):
 
 def test_the_wheel_is_small_and_is_what_the_examples_import(wheel, python):
     assert wheel.stat().st_size < LARGEST_WHEEL_BYTES
+    page = "ecgnet/review/static"
+    assert sorted(os.listdir(wheel.parent / "installed" / page)) == sorted(os.listdir(ROOT / page))  # noqa: PTH208
     assert python("-c", "import ecgnet; print(ecgnet.__file__)").startswith(str(wheel.parent))
 
 

@@ -17,7 +17,7 @@ from ecgnet.version import __version__
 
 _EXTRAS = {
     **dict.fromkeys(["torch", "torchmetrics", "pytorch_lightning", "jsonargparse"], "train"),
-    **dict.fromkeys(["onnx", "onnxscript", "filelock", "yaml"], "train"),
+    **dict.fromkeys(["onnx", "onnxscript", "yaml"], "train"),
     "sklearn": "baselines",
     "PyEMD": "emd",
 }

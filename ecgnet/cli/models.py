@@ -13,7 +13,7 @@ import click
 from ecgnet.cli import options
 from ecgnet.cli.messages import say
 from ecgnet.datasets.databases import DATABASES
-from ecgnet.errors import InputError
+from ecgnet.errors import InputError, naming
 
 _WITH_OVERRIDES = {"ignore_unknown_options": True}
 _overrides = click.argument("overrides", nargs=-1, type=click.UNPROCESSED, metavar="[--KEY VALUE]...")
@@ -86,6 +86,23 @@ def export(checkpoint: str, output: Path, end_to_end: bool, trust_code: bool) ->
     say(f"wrote {output}; its probabilities are within {difference:.1e} of torch's")
 
 
+def _adapt_to_labels(base: Any, source: Path, reading: Any, labels: Path, minutes: float | None) -> Any:
+    from ecgnet.api import annotate
+    from ecgnet.inference.reading import open_recording
+    from ecgnet.loading import load_model
+    from ecgnet.review.labels import read_labels
+    from ecgnet.training.adaptation import adapt_to_labels, note_patient
+
+    recording = open_recording(source, reading)
+    classifier = load_model(base)
+    beats = read_labels(labels, recording, classifier)
+    with naming(source):
+        own = annotate(recording, peaks=beats.sample, model=classifier, progress=True)
+        model = adapt_to_labels(base, recording, beats, own.label, minutes)
+    note_patient(model, source, reading)
+    return model
+
+
 @click.command()
 @click.argument("source", metavar="INPUT", type=options.PATH)
 @click.option("-o", "--output", type=options.PATH, required=True, metavar="FILE.onnx|FILE.ckpt")
@@ -96,10 +113,15 @@ def export(checkpoint: str, output: Path, end_to_end: bool, trust_code: bool) ->
 @_end_to_end
 @options.trust_code
 @options.annotator
+@options.labels
 @options.reading
-def adapt(source: Path, output: Path, minutes: float, checkpoint: str, annotator: str, **settings: Any) -> None:
-    """Fine-tune on a patient's first labelled minutes."""
+def adapt(
+    source: Path, output: Path, minutes: float, checkpoint: str, annotator: str, labels: Path | None, **settings: Any
+) -> None:
+    """Fine-tune on a patient's first labelled minutes, or on corrections."""
     _check_suffix(output, ".onnx", ".ckpt")
+    if labels and options.was_given("annotator"):
+        raise InputError("--labels and --annotator both name the labels; leave one out")
     with _importing():
         from ecgnet.io.source import ReadOptions
         from ecgnet.training import BeatClassifier, export
@@ -107,7 +129,11 @@ def adapt(source: Path, output: Path, minutes: float, checkpoint: str, annotator
 
     base = BeatClassifier.load_from_checkpoint(checkpoint, trust_code=settings.pop("trust_code"))
     end_to_end = settings.pop("end_to_end")
-    model = adapt_to_file(base, source, ReadOptions(**settings), annotator, minutes)
+    reading = ReadOptions(**settings)
+    if labels:
+        model = _adapt_to_labels(base, source, reading, labels, minutes if options.was_given("minutes") else None)
+    else:
+        model = adapt_to_file(base, source, reading, annotator, minutes)
     if output.suffix.lower() == ".ckpt":
         model.save(output)
     else:

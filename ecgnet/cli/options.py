@@ -38,6 +38,12 @@ def formats(*names: str) -> Decorator:
 lead = click.option("--lead", metavar="NAME", help="Use this lead alone.")
 fs = click.option("--fs", type=float, metavar="HZ", help="The sampling rate, for a file that states none.")
 peaks = click.option("--peaks", metavar="EXT", help="Take the beat positions from this annotation file, such as atr.")
+labels = click.option(
+    "--labels",
+    type=PATH,
+    metavar="FILE",
+    help="Labels that stand: an output, corrected or not, or a review's corrections.",
+)
 trust_code = click.option("--trust-code", is_flag=True, help="Let a checkpoint import the branches that it names.")
 model = _together(
     click.option("--model", default="default", metavar="NAME|FILE", help="default, ds1, or an .onnx or .ckpt file."),

@@ -90,12 +90,20 @@ def denoise(**settings: Any) -> int:
 @click.command()
 @click.argument("source", metavar="INPUT", type=options.PATH)
 @click.option("-o", "--output", type=options.PATH, required=True, metavar="FILE.html")
+@options.labels
 @options.reading
 @options.peaks
 @options.model
 @options.detector
 def report(
-    source: Path, output: Path, peaks: str | None, model: str, trust_code: bool, detector: str, **reading: Any
+    source: Path,
+    output: Path,
+    labels: Path | None,
+    peaks: str | None,
+    model: str,
+    trust_code: bool,
+    detector: str,
+    **reading: Any,
 ) -> None:
     """Write a self-contained HTML report of one recording."""
     from ecgnet.api import annotate
@@ -105,19 +113,51 @@ def report(
     from ecgnet.io.source import ReadOptions
     from ecgnet.loading import load_model
     from ecgnet.report import write_report
+    from ecgnet.review.labels import read_labels
 
+    if labels and peaks:
+        raise InputError("--labels holds the positions too; leave out --peaks")
     recording = open_recording(source, ReadOptions(**reading))
     job = Job(source, (source.name,))
     check_spares_inputs([output], [job], peaks)
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{output}: the report is a web page; give -o a name that ends in .html")
+    classifier = load_model(model, trust_code=trust_code)
+    beats = read_labels(labels, recording, classifier, detector=detector) if labels else None
     with naming(source):
-        given = job.read_peaks(peaks, recording)
-        beats = annotate(
-            recording, peaks=given, model=load_model(model, trust_code=trust_code), detector=detector, progress=True
-        )
+        if beats is None:
+            given = job.read_peaks(peaks, recording)
+            beats = annotate(recording, peaks=given, model=classifier, detector=detector, progress=True)
         write_report(recording, beats, output, title=source.name)
     say(f"{source}: {describe_leads(beats.leads, beats.fs)}, {describe(beats, beats.events())} -> {output}")
+
+
+@click.command()
+@click.argument("source", metavar="INPUT", type=options.PATH)
+@click.option("-o", "--output", type=options.PATH, default=".", metavar="DIR", help="For corrections and exports.")
+@options.labels
+@click.option("--port", type=click.IntRange(0, 65535), default=0, help="On 127.0.0.1. By default a free one.")
+@click.option("--no-browser", is_flag=True, help="Only print the page's address.")
+@options.reading
+@options.model
+def review(
+    source: Path,
+    output: Path,
+    labels: Path | None,
+    port: int,
+    no_browser: bool,
+    model: str,
+    trust_code: bool,
+    **reading: Any,
+) -> None:
+    """Review and correct one recording in the browser."""
+    from ecgnet.cli.reviewing import run_review
+    from ecgnet.inference.reading import open_recording
+    from ecgnet.io.source import ReadOptions
+    from ecgnet.loading import load_model
+
+    recording = open_recording(source, ReadOptions(**reading))
+    run_review(source, recording, load_model(model, trust_code=trust_code), output, labels, port, not no_browser)
 
 
 @click.command()
@@ -128,14 +168,12 @@ def demo(output: Path) -> None:
 
     from ecgnet.api import annotate
     from ecgnet.cli.summaries import describe
-    from ecgnet.io.atomic import write_pieces
     from ecgnet.io.recording import Recording
     from ecgnet.report import write_report
-    from ecgnet.results.writers import beats_csv
 
     recording = Recording(*get_toy_ecg(), lead="MLII")
     beats = annotate(recording)
-    write_pieces(output / "208.beats.csv", beats_csv(beats))
+    beats.save(output / "208.beats.csv")
     write_report(recording, beats, output / "208.html", title="MIT-BIH record 208, excerpt (a training record)")
     click.echo(f"Five minutes of MIT-BIH record 208: {describe(beats, beats.events())}.")
     click.echo("This is a training record, so it shows what ecgnet writes, not how accurate it is.")
@@ -158,4 +196,4 @@ def stream(fs: float, format: str, model: str, trust_code: bool) -> None:
     run_stream(Stream(fs, load_model(model, trust_code=trust_code)), as_json=format == "json")
 
 
-COMMANDS = [annotate, delineate, demo, denoise, report, stream]
+COMMANDS = [annotate, delineate, demo, denoise, report, review, stream]

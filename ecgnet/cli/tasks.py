@@ -18,17 +18,27 @@ from ecgnet.errors import InputWarning
 from ecgnet.inference.classifier import Model
 from ecgnet.inference.reading import open_recording
 from ecgnet.io.atomic import write_together
+from ecgnet.io.receipts import Receipt
 from ecgnet.io.recording import Recording
 from ecgnet.io.signals import signal_csv, signal_npy
 from ecgnet.io.source import ReadOptions
 from ecgnet.loading import load_model
 from ecgnet.results import saving, wfdb_marks, writers
+from ecgnet.results.beats import Beats
+from ecgnet.results.protection import check_spares_corrections, refusal
+
+_SHORTEST_RESULT_BYTES = 24
 
 
 class Found(NamedTuple):
     description: str
     content: Iterable[bytes]
-    listings: dict[str, Iterable[bytes] | None]  # further files by their kind; None for one that has no rows
+    beats: Beats | None = None  # which come with further files
+
+
+def _may_be_corrected(path: Path) -> bool:
+    """Of a file that has changed since it was written: whether it holds more than a stray word."""
+    return path.stat().st_size >= _SHORTEST_RESULT_BYTES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,16 +53,11 @@ class Task:
     read_options: ReadOptions
     peaks: str | None = None
 
-    def listing_kinds(self) -> tuple[str, ...]:
-        return ()
-
     def targets(self, name: str) -> list[Path]:
         """The main output first."""
-        if self.file:
-            return [self.file, *(saving.listing_path(self.file, kind) for kind in self.listing_kinds())]
         extension = "" if self.format == "wfdb" else f".{self.format}"
-        names = [f"{name}.{self.kind}{extension}", *(f"{name}.{kind}.csv" for kind in self.listing_kinds())]
-        return [self.folder / each for each in names] if self.folder else []
+        main = self.file or (self.folder and self.folder / f"{name}.{self.kind}{extension}")
+        return [main, *(saving.paths_beside(main, self.format) if self.kind == "beats" else [])] if main else []
 
     def is_finished(self, job: Job) -> bool:
         if self.folder is None:
@@ -66,10 +71,18 @@ class Task:
         raise NotImplementedError
 
     def _write(self, name: str, found: Found) -> Path:
-        main, *listings = self.targets(name)
-        beside = {path: found.listings[kind] for path, kind in zip(listings, self.listing_kinds(), strict=True)}
-        # The main output comes last, since its presence marks the job as finished.
-        write_together(beside | {main: found.content})
+        main = self.targets(name)[0]
+        files = {main: found.content} if found.beats is None else saving.files_of(found.beats, main, self.format)
+        receipt = Receipt(main.parent, name)
+        for path in files:
+            if receipt.shows_change_to(path) and _may_be_corrected(path):
+                raise refusal(path)
+        if found.beats is not None and not receipt.vouches_for(main):
+            check_spares_corrections(main, found.beats)
+        receipt.forget(files)
+        write_together(files)
+        if self.folder:
+            receipt.note(files)
         return main
 
     def run(self, job: Job, progress: bool) -> str:
@@ -110,9 +123,6 @@ class AnnotateTask(Task):
         path = Path(self.model)
         return _model(self, path.stat().st_mtime_ns if path.is_file() else None)
 
-    def listing_kinds(self) -> tuple[str, ...]:
-        return saving.LISTINGS if self.format == "csv" else ()
-
     def process(self, job: Job, recording: Recording, progress: bool) -> Found:
         peaks = job.read_peaks(self.peaks, recording)
         model = self.loaded_model()
@@ -120,8 +130,7 @@ class AnnotateTask(Task):
             recording, peaks=peaks, model=model, detector=self.detector, device=self.device, progress=progress
         )
         description = f"{describe_leads(beats.leads, beats.fs)}, {describe(beats, beats.events())}"
-        listings = saving.listings(beats) if self.listing_kinds() else {}
-        return Found(description, saving.ENCODERS[self.format](beats), listings)
+        return Found(description, saving.ENCODERS[self.format](beats), beats)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,7 +145,7 @@ class DelineateTask(Task):
         waves = delineate_recording(recording, job.read_peaks(self.peaks, recording), progress, self.method)
         counts = f"{len(waves)} beats, {np.isfinite(waves.p_peak).sum()} with a P wave"
         content = (writers.waves_csv if self.format == "csv" else wfdb_marks.waves_wfdb)(waves)
-        return Found(f"{describe_leads([recording.lead], recording.fs)}, {counts}", content, {})
+        return Found(f"{describe_leads([recording.lead], recording.fs)}, {counts}", content)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -152,4 +161,4 @@ class DenoiseTask(Task):
 
         pieces = denoised_pieces(recording, self.method, self.wavelet, self.mains, progress)
         content = (signal_csv if self.format == "csv" else signal_npy)(recording, pieces)
-        return Found(f"{describe_leads([recording.lead], recording.fs)}, denoised by {self.method}", content, {})
+        return Found(f"{describe_leads([recording.lead], recording.fs)}, denoised by {self.method}", content)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ecgnet.classes import AAMI, BEAT_SYMBOLS, LabelSet
 from ecgnet.errors import InputError, naming, parsing
-from ecgnet.io.text.labels import read_label_table
+from ecgnet.io.text.labels import TABLE_SUFFIXES, labelled_rows
 from ecgnet.io.wfdb.header import read_header, record_stem
 
 _END_OF_FILE = b"\0\0"
@@ -106,16 +106,21 @@ def _read_wfdb(path: Path, stem: Path, fs: float) -> Annotations:
     )
 
 
+def read_annotation_file(path: Path, fs: float) -> Annotations:
+    """WFDB annotations under any name."""
+    return _read_wfdb(path, path.with_suffix(""), fs)
+
+
 def read_annotations(stem: Path, extension: str, fs: float, classes: LabelSet = AAMI) -> Annotations:
     """Read ``stem.extension``, with positions counted at ``fs``. A table may also name one of ``classes``."""
     path = Path(f"{stem}.{extension}")
     if not path.is_file():
         raise InputError(f"there is no annotation file {path.name}; put it beside the recording")
     with parsing(f"the annotations in {path.name}"):
-        if path.suffix.lower() not in (".csv", ".tsv", ".txt"):
+        if path.suffix.lower() not in TABLE_SUFFIXES:
             return _read_wfdb(path, stem, fs)
         with naming(path.name):
-            sample, symbol = read_label_table(path, fs, classes)
+            *_, sample, symbol = labelled_rows(path, fs, classes)
         return Annotations(sample, symbol, np.full(len(sample), ""), np.zeros(len(sample), int))
 
 

@@ -64,6 +64,7 @@ def findings(beats: Beats, events: list[Event], summary: dict[str, Any]) -> Iter
         for event in own[: _MOST_SERIOUS_STRIPS if kind.is_serious else _MOST_OTHER_STRIPS]:
             rate = f", {event.rate_bpm:.0f} a minute" if event.rate_bpm and kind.shows_rate else ""
             words = f"{_size(event)}{rate}, at {moment(beats, event.start_s)}"
+            words += ", confirmed by a person" if beats.review.is_confirmed(event) else ""
             start_s = showing(beats, event.start_s, event.stop_s)
             examples.append((words, Strip(kind.name, f"{kind.title}, {words}", start_s, event.start_s)))
         if own:

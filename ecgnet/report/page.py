@@ -15,6 +15,7 @@ from ecgnet.errors import InputError
 from ecgnet.io.atomic import write_text
 from ecgnet.io.recording import Recording
 from ecgnet.report import charts, hours
+from ecgnet.report.corrections import corrections
 from ecgnet.report.findings import caveats, findings
 from ecgnet.report.plots import plot_strip
 from ecgnet.report.strips import STRIP_S, Strip, overview_strips, uncertain_strips
@@ -85,6 +86,7 @@ def _contents(recording: Recording, beats: Beats) -> dict[str, Any]:
         "summary": summary,
         "is_clip": beats.duration_s < CLIP_S,
         "findings": found,
+        "corrections": list(corrections(beats)),
         "not_found": [KINDS[name].title.lower() for name in looked_for if not summary["events"][name]],
         "caveats": list(caveats(beats, summary)),
         "hrv_is_disturbed": summary["events"][PAUSE.name] or ectopic_percent > _MOST_ECTOPY_FOR_HRV,
@@ -100,6 +102,12 @@ def _contents(recording: Recording, beats: Beats) -> dict[str, Any]:
         "topics": {strip.topic: anchor for strip, anchor in reversed(anchors.items())},
         "picture": picture,
     }
+
+
+def report_page(recording: Recording, beats: Beats, title: str) -> str:
+    with matplotlib.rc_context(_LOOK):  # type: ignore[arg-type]
+        about = {"title": title, "version": __version__, "rate_intervals": RATE_INTERVALS}
+        return _TEMPLATES.get_template("page.html").render(**about, **_contents(recording, beats))
 
 
 def write_report(
@@ -118,6 +126,4 @@ def write_report(
     """
     if beats.fs != recording.fs or abs(beats.duration_s - len(recording) / recording.fs) > 1e-6:
         raise InputError("these beats are from another recording; pass the one that was annotated")
-    with matplotlib.rc_context(_LOOK):  # type: ignore[arg-type]
-        about = {"title": title, "version": __version__, "rate_intervals": RATE_INTERVALS}
-        write_text(os.fspath(path), _TEMPLATES.get_template("page.html").render(**about, **_contents(recording, beats)))
+    write_text(os.fspath(path), report_page(recording, beats, title))

@@ -45,7 +45,8 @@ def plot_strip(
 ) -> Figure:
     """A strip of every lead that was used, at 25 mm/s and 10 mm/mV, with a label over each beat.
 
-    Unreliable labels are in brackets. The gain is halved as often as the traces need to fit, and the
+    Unreliable labels are in brackets, and those that a person set are underlined.
+    The gain is halved as often as the traces need to fit, and the
     foot of the strip says which was used.
 
     Args:
@@ -100,6 +101,8 @@ def plot_strip(
             va="center",
             bbox={"boxstyle": "square,pad=0.2", "fill": False, "linewidth": 0.8} if marked else None,
         )
+    for at in time[shown & beats.is_corrected]:
+        axes.plot((at - start_s) * MM_PER_S + np.array([-1.5, 1.5]), [height + 0.9] * 2, color=INK, linewidth=1)
     scale = f"{gain:g} mm/mV" if recording.units == "mV" else "amplitude not calibrated"
     axes.text(0.5, -3.6, moment(beats, start_s), size=7.5, color=MUTED)
     axes.text(width - 0.5, -3.6, f"{MM_PER_S} mm/s, {scale}", size=7.5, color=MUTED, ha="right")

@@ -8,12 +8,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ecgnet.classes import aami_classes
+from ecgnet.errors import InputError
 from ecgnet.results import rates, saving, summary, writers
 from ecgnet.results.events import Event, Timeline
 from ecgnet.results.kinds import find_events
-from ecgnet.stretches import Stretch, merged
+from ecgnet.results.review import Review
+from ecgnet.stretches import Stretch, merged, overlaps
 
 if TYPE_CHECKING:
     import pandas
@@ -37,6 +40,7 @@ class Beats:
         rhythm: each beat's probability of ``atrial_fibrillation`` and of being ``paced``; None if the model
             cannot judge rhythms.
         start: the clock time of the first sample, if the file gives it.
+        is_corrected: whether a person set the beat's label.
     """
 
     sample: np.ndarray
@@ -53,6 +57,8 @@ class Beats:
     rhythm: dict[str, np.ndarray] | None = None
     start: datetime | None = None
     were_detected: bool = False  # given positions may cover only a part of the recording
+    corrected: np.ndarray | None = None  # None if no beat is
+    review: Review = Review()  # noqa: RUF009, since it cannot change
 
     def __len__(self) -> int:
         return len(self.sample)
@@ -75,19 +81,62 @@ class Beats:
         """The most probable class of each beat."""
         return np.array(list(self.classes))[self.probabilities.argmax(1)]
 
+    @property
+    def aami_classes(self) -> list[str]:
+        return aami_classes(self.classes)
+
+    @property
+    def is_corrected(self) -> np.ndarray:
+        return np.zeros(len(self), bool) if self.corrected is None else self.corrected
+
+    @property
+    def is_readable(self) -> np.ndarray:
+        return self.reliable | ~overlaps(self.unreadable, self.time, self.time)
+
+    def relabelled(self, rows: ArrayLike, label: str) -> "Beats":
+        """New beats, in which these rows have that label for sure, and are reliable.
+
+        Args:
+            rows: indices, or a mask.
+            label: one of ``classes``.
+
+        Example:
+            >>> ecgnet.annotate("recording.csv").relabelled([0, 1], "V").label[:3].tolist()
+            ['V', 'V', 'N']
+        """
+        if label not in list(self.classes):
+            raise InputError(f"the label {label!r} is unknown; use one of {', '.join(self.classes)}")
+        is_chosen = np.zeros(len(self), bool)
+        try:
+            is_chosen[np.asarray(rows) if np.size(rows) else slice(0)] = True
+        except IndexError as error:
+            raise InputError(
+                f"rows must be indices of the {len(self)} beats, or a mask of them, and not samples"
+            ) from error
+        sure = np.array([name == label for name in self.classes], self.probabilities.dtype)
+        return replace(
+            self,
+            probabilities=np.where(is_chosen[:, None], sure, self.probabilities),
+            reliable=self.reliable | is_chosen,
+            corrected=self.is_corrected | is_chosen,
+        )
+
     def rows(self, index: np.ndarray) -> "Beats":
         """The beats at these indices, or where this mask is set."""
         rhythm = self.rhythm and {name: values[index] for name, values in self.rhythm.items()}
-        return replace(self, rhythm=rhythm, **{name: getattr(self, name)[index] for name in _PER_BEAT})
+        corrected = None if self.corrected is None else self.corrected[index]
+        arrays = {name: getattr(self, name)[index] for name in _PER_BEAT}
+        return replace(self, rhythm=rhythm, corrected=corrected, **arrays)
 
     def timeline(self, start_s: float = 0.0) -> Timeline:
         is_ascending = (np.diff(self.sample) > 0).all()
         beats = self if is_ascending else self.rows(np.unique(self.sample, return_index=True)[1])
-        aami = np.array(aami_classes(self.classes))[beats.probabilities.argmax(1)]
+        aami = np.array(self.aami_classes)[beats.probabilities.argmax(1)]
         return Timeline(
             time=beats.time,
             aami=aami,
             reliable=beats.reliable,
+            corrected=beats.is_corrected,
             rr=beats.rr,
             rhythm=beats.rhythm or {},
             unreadable=self.unreadable,
@@ -106,7 +155,8 @@ class Beats:
 
         If ``rhythm`` is None, atrial fibrillation and pacing were not looked for.
         """
-        return find_events(self.timeline())
+        line = self.timeline()
+        return self.review.applied(line, find_events(line))
 
     def summary(self) -> dict[str, Any]:
         """Plain values, as the JSON output has them. Only reliable beats are counted."""
@@ -123,13 +173,14 @@ class Beats:
             "heart_rate_bpm": summary.heart_rates(line),
             "counts": counts,
             "burden_percent": {name: round(100 * count / max(1, len(labels)), 3) for name, count in counts.items()},
-            **summary.rhythm_figures(line, find_events(line)),
+            **summary.rhythm_figures(line, self.events()),
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write ``.csv``, ``.json`` or WFDB's ``.beats``, as ``ecgnet annotate`` does.
 
         The events and the unreadable stretches go beside a CSV, as ``NAME.events.csv`` and ``NAME.unreadable.csv``.
+        A file that a person has corrected is replaced only by beats that carry those corrections on.
 
         Example:
             >>> ecgnet.annotate("recording.csv").save("recording.beats.csv")
@@ -154,4 +205,6 @@ def joined(parts: Sequence[Beats]) -> Beats:
     rhythms = [part.rhythm for part in parts if part.rhythm]
     rhythm = last.rhythm and {name: np.concatenate([each[name] for each in rhythms]) for name in last.rhythm}
     arrays: dict[str, Any] = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _PER_BEAT}
+    if any(part.corrected is not None for part in parts):
+        arrays["corrected"] = np.concatenate([part.is_corrected for part in parts])
     return replace(last, rhythm=rhythm, unreadable=merged(s for part in parts for s in part.unreadable), **arrays)

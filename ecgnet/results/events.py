@@ -37,6 +37,7 @@ class Timeline:
     time: np.ndarray
     aami: np.ndarray  # one letter a beat
     reliable: np.ndarray
+    corrected: np.ndarray  # whether a person set the label
     rr: np.ndarray
     rhythm: dict[str, np.ndarray]
     unreadable: list[Stretch]

@@ -7,32 +7,36 @@ from typing import TYPE_CHECKING
 from ecgnet.errors import InputError
 from ecgnet.io.atomic import write_together
 from ecgnet.results import wfdb_marks, writers
+from ecgnet.results.protection import check_spares_corrections
 
 if TYPE_CHECKING:
     from ecgnet.results.beats import Beats
 
 ENCODERS = {"csv": writers.beats_csv, "json": writers.beats_json, "wfdb": wfdb_marks.beats_wfdb}
-LISTINGS = ("unreadable", "events")  # the tables that go beside a CSV of beats
 _FORMAT_OF_SUFFIX = {".csv": "csv", ".json": "json", ".beats": "wfdb"}
+Files = dict[Path, Iterable[bytes] | None]  # None for a file that has nothing to hold, and must go
 
 
-def listing_path(main: Path, listing: str) -> Path:
-    """``a.events.csv`` for ``a.beats.csv`` or ``a.csv``."""
-    return main.with_name(f"{main.stem.removesuffix('.beats')}.{listing}.csv")
+def paths_beside(main: Path, format: str) -> list[Path]:
+    return [writers.beside(main, ending) for ending in ("unreadable.csv", "events.csv") if format == "csv"]
 
 
-def listings(beats: "Beats") -> dict[str, Iterable[bytes] | None]:
-    """None for a table that has no rows, and so no file."""
-    return {
-        "unreadable": writers.unreadable_csv(beats) if beats.unreadable else None,
-        "events": writers.events_csv(beats, beats.events()),
-    }
+def files_of(beats: "Beats", main: Path, format: str) -> Files:
+    """The main file comes last, since its presence marks a job as finished."""
+    files: Files = {}
+    if format == "csv":
+        unreadable, events = paths_beside(main, format)
+        files[unreadable] = writers.unreadable_csv(beats) if beats.unreadable else None
+        files[events] = writers.events_csv(beats, beats.events())
+    review = writers.beside(main, "review.json")
+    if format != "json" and (beats.review or review.exists()):
+        files[review] = writers.review_json(beats) if beats.review else None
+    return files | {main: ENCODERS[format](beats)}
 
 
 def save(beats: "Beats", path: Path) -> None:
     format = _FORMAT_OF_SUFFIX.get(path.suffix.lower())
     if format is None:
         raise InputError(f"{path}: the name does not tell the format; end it in {', '.join(_FORMAT_OF_SUFFIX)}")
-    beside = listings(beats) if format == "csv" else {}
-    files = {listing_path(path, name): content for name, content in beside.items()}
-    write_together(files | {path: ENCODERS[format](beats)})
+    check_spares_corrections(path, beats)
+    write_together(files_of(beats, path, format))

@@ -53,8 +53,8 @@ def normal_intervals(line: Timeline, events: list[Event]) -> np.ndarray:
 
 
 def rhythm_figures(line: Timeline, events: list[Event]) -> dict[str, Any]:
-    skipped = not_assessed(bool(line.rhythm))
     counts = Counter(event.kind for event in events)
+    skipped = [name for name in not_assessed(bool(line.rhythm)) if not counts[name]]  # a person may have marked one
     episodes = stretches_of(events, ATRIAL_FIBRILLATION.name)
     return {
         "events": {name: counts[name] for name in KINDS if name not in skipped},

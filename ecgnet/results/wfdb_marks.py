@@ -59,10 +59,9 @@ def _shutdowns(beats: "Beats", others: list[int]) -> Iterator[Entry]:
 def beats_wfdb(beats: "Beats") -> Iterator[bytes]:
     symbols = {name: symbol_of(name, members) for name, members in beats.classes.items()}
     entries = list(_rhythm_marks(beats))
-    entries += [
-        (sample, symbols[label], "" if reliable else "unreliable", 0)
-        for sample, label, reliable in zip(beats.sample.tolist(), beats.label.tolist(), beats.reliable, strict=True)
-    ]
+    notes = np.select([~beats.reliable, beats.is_corrected], ["unreliable", "corrected"], "")
+    rows = zip(beats.sample.tolist(), beats.label.tolist(), notes.tolist(), strict=True)
+    entries += [(sample, symbols[label], note, 0) for sample, label, note in rows]
     for start_s, stop_s, _ in stretches.union(stretches.of_reason(beats.unreadable, Reason.FIBRILLATION)):
         entries += [(round(start_s * beats.fs), "[", "", 0), (round(stop_s * beats.fs) - 1, "]", "", 0)]
     entries += list(_shutdowns(beats, sorted(entry[0] for entry in entries)))

@@ -3,8 +3,9 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
-from typing import TYPE_CHECKING
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -15,9 +16,15 @@ from ecgnet.results.waves import Waves
 if TYPE_CHECKING:
     from ecgnet.results.beats import Beats
 
-_JSON_FORMAT = 1
+JSON_FORMAT = 1
+_NEARLY_SURE = 0.99999
 _BLOCK_ROWS = 20_000
 _NAN = re.compile(r"nan(?<![^,\n]nan)(?=[,\n])")
+
+
+def beside(main: Path, ending: str) -> Path:
+    """``a.events.csv`` for ``a.beats.csv``, ``a.csv`` or ``a.beats``."""
+    return main.with_name(f"{main.stem.removesuffix('.beats')}.{ending}")
 
 
 def _blocks(columns: Mapping[str, np.ndarray]) -> Iterator[dict[str, np.ndarray]]:
@@ -45,7 +52,9 @@ def beat_columns(beats: "Beats") -> dict[str, tuple[np.ndarray, int | None]]:
 
 
 def beats_csv(beats: "Beats") -> Iterator[bytes]:
-    return _csv(beat_columns(beats))
+    # Certainty marks a person's label, so a model's stops one digit short of it.
+    capped = np.where(beats.is_corrected[:, None], beats.probabilities, beats.probabilities.clip(max=_NEARLY_SURE))
+    return _csv(beat_columns(replace(beats, probabilities=capped)))
 
 
 def unreadable_csv(beats: "Beats") -> Iterator[bytes]:
@@ -74,14 +83,27 @@ def beat_rows(beats: "Beats") -> Iterator[list[dict[str, object]]]:
         "rr_s": np.where(np.isnan(beats.rr), np.array(None), beats.rr.round(4)),
         "reliable": beats.reliable,
     }
+    if beats.corrected is not None:
+        columns["corrected"] = beats.corrected
     for block in _blocks(columns):
         rows = zip(*(values.tolist() for values in block.values()), strict=True)
         yield [dict(zip(block, row, strict=True)) for row in rows]
 
 
+def _review(beats: "Beats") -> dict[str, Any] | None:
+    """What a person set; None if nothing."""
+    corrected = int(beats.is_corrected.sum())
+    return {"corrected_beats": corrected, **beats.review.plain()} if corrected or beats.review else None
+
+
+def review_json(beats: "Beats") -> Iterator[bytes]:
+    """What a person set, for the formats that cannot hold all of it."""
+    yield json.dumps({"format_version": JSON_FORMAT, **(_review(beats) or {})}).encode()
+
+
 def beats_json(beats: "Beats") -> Iterator[bytes]:
     about = {
-        "format_version": _JSON_FORMAT,
+        "format_version": JSON_FORMAT,
         "model": beats.model,
         "lead": beats.lead,
         "leads": beats.leads,
@@ -91,6 +113,7 @@ def beats_json(beats: "Beats") -> Iterator[bytes]:
         "summary": beats.summary(),
         "unreadable": [stretch._asdict() for stretch in beats.unreadable],
         "events": [asdict(event) for event in beats.events()],
+        "review": _review(beats),
     }
     yield f'{json.dumps(about, allow_nan=False)[:-1]}, "beats": ['.encode()
     for index, rows in enumerate(beat_rows(beats)):

@@ -1,13 +1,16 @@
-"""Fine-tuning on one patient's first labelled minutes, without forgetting the classes they lack."""
+"""Fine-tuning on some labelled minutes of one patient, without forgetting the classes they lack."""
 
+from dataclasses import replace
+from itertools import chain, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional as F
 
-from ecgnet.classes import UNCLASSED
+from ecgnet.classes import UNCLASSED, symbol_of
 from ecgnet.datasets.patients import identify
 from ecgnet.datasets.records import load_record
 from ecgnet.errors import InputError, naming
@@ -18,17 +21,21 @@ from ecgnet.io.source import ReadOptions
 from ecgnet.nn.models.hybrid import BeatFeatures
 from ecgnet.nn.models.loss import BeatLogits
 from ecgnet.progress import with_progress
+from ecgnet.results.beats import Beats
 from ecgnet.training.augmentation.noises import noise_bank
 from ecgnet.training.classifier import BeatClassifier
 from ecgnet.training.config import AugmentConfig, DataConfig
 from ecgnet.training.data.batches import BatchMaker, TrainingPlans
 from ecgnet.training.data.corpus import Corpus, corpus_in_memory
-from ecgnet.training.data.labels import class_by_label
-from ecgnet.training.data.preparation import prepare
+from ecgnet.training.data.labels import IGNORED, INDEX, class_by_label
+from ecgnet.training.data.preparation import PreparedRecord, prepare
 from ecgnet.training.optimizer import warm_then_decay
 from ecgnet.training.provenance import Provenance
 
 _FEWEST_BEATS = 20
+_PIECE_S = 60
+_FEWEST_PIECES = 5
+_MOST_PIECES = 12
 _LESSONS = 16
 _STEPS = 48
 _LEARNING_RATE = 4e-4
@@ -77,15 +84,9 @@ def _loss(now: BeatLogits, before: BeatLogits, targets: Tensor, is_usual: Tensor
     return (drift.sum(-1) - weight * (wanted * log_p).sum(-1)).mean()
 
 
-def adapt(base: BeatClassifier, recording: Recording, annotations: Annotations, minutes: float = 5) -> BeatClassifier:
-    """Nothing after the first ``minutes`` is read."""
-    end = int(min(minutes * 60 * recording.fs, len(recording)))
-    early = Annotations(*(column[annotations.sample < end] for column in vars(annotations).values()))
-    if (count := len(early.beats().sample)) < _FEWEST_BEATS:
-        raise InputError(f"the first {minutes:g} minutes have {count} labelled beats; label at least {_FEWEST_BEATS}")
-    corpus = corpus_in_memory([prepare(Recording(recording.pieces(0, end), recording.fs), early)])
+def _fine_tuned(base: BeatClassifier, records: list[PreparedRecord], description: str) -> BeatClassifier:
     model = base.copy().eval()
-    lessons = _lessons(model, corpus)
+    lessons = _lessons(model, corpus_in_memory(records))
     optimizer = torch.optim.Adam(model.parameters(), _LEARNING_RATE)
     schedule = warm_then_decay(optimizer, _STEPS)
     for step in with_progress(range(_STEPS), "adapting", True):
@@ -94,8 +95,61 @@ def adapt(base: BeatClassifier, recording: Recording, annotations: Annotations, 
         _loss(model.net.judge(features), before, targets, model.net.is_usual).backward()
         optimizer.step()
         schedule.step()
-    model.provenance = base.provenance.followed_by(Provenance([f"one patient's first {minutes:g} minutes"]))
+    model.provenance = base.provenance.followed_by(Provenance([description]))
     return model
+
+
+def adapt(base: BeatClassifier, recording: Recording, annotations: Annotations, minutes: float = 5) -> BeatClassifier:
+    """Nothing after the first ``minutes`` is read."""
+    end = int(min(minutes * 60 * recording.fs, len(recording)))
+    early = Annotations(*(column[annotations.sample < end] for column in vars(annotations).values()))
+    if (count := len(early.beats().sample)) < _FEWEST_BEATS:
+        raise InputError(f"the first {minutes:g} minutes have {count} labelled beats; label at least {_FEWEST_BEATS}")
+    record = prepare(Recording(recording.pieces(0, end), recording.fs), early)
+    return _fine_tuned(base, [record], f"one patient's first {minutes:g} minutes")
+
+
+def _instructive_pieces(piece: np.ndarray, wanted: np.ndarray, given: np.ndarray) -> list[int]:
+    """The pieces with the most mistakes, with each kind of mistake in turn, so that a rare kind is learned too."""
+    usable = np.flatnonzero(np.bincount(piece) >= _FEWEST_BEATS).tolist()
+    is_mistake = (wanted != given) & np.isin(piece, usable)
+    kind = np.char.add(wanted, given)
+    rankings = []
+    for each in np.unique(kind[is_mistake]):
+        pieces, counts = np.unique(piece[is_mistake & (kind == each)], return_counts=True)
+        rankings.append(pieces[np.argsort(-counts, kind="stable")].tolist())
+    in_turn = [each for each in dict.fromkeys(chain.from_iterable(zip_longest(*rankings))) if each is not None]
+    with_the_first = list(dict.fromkeys([*in_turn, *usable]))
+    return sorted(with_the_first[: max(_FEWEST_PIECES, min(len(in_turn), _MOST_PIECES))])
+
+
+def _prepared_piece(recording: Recording, beats: Beats, start: int, stop: int) -> PreparedRecord:
+    own = beats.rows((beats.sample >= start) & (beats.sample < stop))
+    symbols = np.array([symbol_of(label, beats.classes[label]) for label in own.label])
+    annotations = Annotations(own.sample - start, symbols, np.full(len(own), ""), np.zeros(len(own), int))
+    record = prepare(Recording(recording.pieces(start, stop), recording.fs), annotations)
+    return replace(record, labels=np.where(own.reliable, record.labels, INDEX[IGNORED]))
+
+
+def adapt_to_labels(
+    base: BeatClassifier, recording: Recording, beats: Beats, own_labels: np.ndarray, minutes: float | None
+) -> BeatClassifier:
+    """Learn where ``beats`` differ from the model's ``own_labels``: in the first ``minutes``, or else anywhere."""
+    end = int(min((minutes or np.inf) * 60 * recording.fs, len(recording)))
+    # Equal pieces, so that the last is no stub.
+    edges = np.linspace(0, end, max(1, round(end / recording.fs / _PIECE_S)) + 1).astype(int).tolist()
+    is_taught = beats.reliable & (beats.sample < end)
+    piece = np.searchsorted(edges, beats.sample[is_taught], "right") - 1
+    chosen = _instructive_pieces(piece, beats.label[is_taught], own_labels[is_taught])
+    if not chosen:
+        raise InputError(f"no minute has {_FEWEST_BEATS} reliable beats to learn from; label more, or raise --minutes")
+    records = [_prepared_piece(recording, beats, edges[each], edges[each + 1]) for each in chosen]
+    return _fine_tuned(base, records, "one patient's corrected labels")
+
+
+def note_patient(model: BeatClassifier, source: Path, options: ReadOptions) -> None:
+    """So that a later test on this recording is known for a leak."""
+    model.provenance = model.provenance.followed_by(Provenance(fingerprints=[*identify(source, options).fingerprints]))
 
 
 def adapt_to_file(
@@ -104,5 +158,5 @@ def adapt_to_file(
     record = load_record(source, options, annotator, base.classes)
     with naming(source):
         model = adapt(base, record.recording, record.annotations, minutes)
-    model.provenance = model.provenance.followed_by(Provenance(fingerprints=[*identify(source, options).fingerprints]))
+    note_patient(model, source, options)
     return model

@@ -1,5 +1,8 @@
 """A table of beats and their labels: ecgnet's own output, after someone has corrected it in a spreadsheet."""
 
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,23 +13,79 @@ from ecgnet.io.names import plain
 from ecgnet.io.text import cells
 from ecgnet.io.text.numbers import NumberParser
 
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 _HEADER_LINES = 20
 _AGREEMENT_S = 0.05
 
 
-def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
+@dataclass(frozen=True)
+class Table:
+    """Cells by the plain name of their column. A column that is not there has empty ones."""
+
+    columns: dict[str, list[str]]
+    lines: list[int]  # the number of each row's line
+
+    def words(self, name: str) -> list[str]:
+        return [cells.clean(cell) for cell in self.columns.get(name, [""] * len(self.lines))]
+
+    def numbers(self, name: str, *, are_whole: bool = False) -> np.ndarray:
+        """In a whole number, a mark before three digits groups thousands."""
+        text = self.columns.get(name, [""] * len(self.lines))
+        parser = NumberParser()
+        values = parser.parse([cells.ungrouped(cell) for cell in text] if are_whole else text, self.lines)
+        if parser.fault:
+            raise InputError(parser.fault)
+        return values
+
+    def refuse(self, is_faulty: np.ndarray, fault: str) -> None:
+        if is_faulty.any():
+            raise InputError(f"line {self.lines[int(is_faulty.argmax())]} {fault}")
+
+
+def _find_header(lines: list[str], fits: Callable[[list[str]], bool]) -> tuple[int, str, list[str]] | None:
     for index, line in enumerate(lines[:_HEADER_LINES]):
         for separator in ",;\t| ":
             names = [plain(cell) for cell in cells.split(line, separator)]
-            if "label" in names and {"sample", "time_s"} & set(names):
+            if fits(names):
                 return index, separator, names
-    raise InputError("no header names the columns label, and sample or time_s; add one, as annotate writes it")
+    return None
+
+
+def _names_labels(names: list[str]) -> bool:
+    return "label" in names and bool({"sample", "time_s"} & set(names))
+
+
+def has_label_header(path: Path) -> bool:
+    with suppress(InputError), path.open("rb") as file:
+        return _find_header(next(cells.blocks_of_lines(file), []), _names_labels) is not None
+    return False
+
+
+def read_table(path: Path, fits: Callable[[list[str]], bool], wanted: str) -> Table:
+    """Under the first header that ``fits``, which is one with the columns ``wanted``."""
+    with path.open("rb") as file:
+        lines = [line for block in cells.blocks_of_lines(file) for line in block]
+    header = _find_header(lines, fits)
+    if header is None:
+        raise InputError(f"no header names the columns {wanted}; add one, as annotate writes it")
+    at, separator, names = header
+    numbers = [
+        number
+        for number, line in enumerate(lines, 1)
+        if number > at + 1 and line.strip(f'{separator} \t"') and not cells.is_comment(line)
+    ]
+    *columns, surplus = cells.columns_of([lines[number - 1] for number in numbers], separator, len(names) + 1)
+    table = Table(dict(zip(names, columns, strict=True)), numbers)
+    has_surplus = np.array([bool(cell.strip()) for cell in surplus], bool)
+    table.refuse(has_surplus, "has more cells than the header; if commas are decimals, separate by semicolons")
+    return table
 
 
 def _symbols(labels: list[str], numbers: list[int], classes: LabelSet) -> list[str]:
     """A class's name in any case comes first, since n and f are also WFDB symbols of other classes."""
     known = {plain(name): symbol_of(name, members) for name, members in (*AAMI.items(), *classes.items())}
-    symbols = [known.get(plain(label)) or (label if label in set(BEAT_SYMBOLS) else "") for label in labels]
+    meant = {label: known.get(plain(label)) or (label if label in set(BEAT_SYMBOLS) else "") for label in set(labels)}
+    symbols = [meant[label] for label in labels]
     if "" in symbols:
         at = symbols.index("")
         found = f"the unknown label {labels[at][:30]!r}" if labels[at] else "no label"
@@ -34,49 +93,25 @@ def _symbols(labels: list[str], numbers: list[int], classes: LabelSet) -> list[s
     return symbols
 
 
-def _samples(table: dict[str, list[str]], numbers: list[int], fs: float) -> np.ndarray:
+def _samples(table: Table, fs: float) -> np.ndarray:
     """A row that was added by hand may have only one of the two."""
-    found = {}
-    for name in ("sample", "time_s"):
-        parser, text = NumberParser(), table.get(name, [""] * len(numbers))
-        # Samples are whole, so a mark before three digits groups thousands.
-        found[name] = parser.parse([cells.ungrouped(cell) for cell in text] if name == "sample" else text, numbers)
-        if parser.fault:
-            raise InputError(parser.fault)
-    counted, timed = found["sample"], found["time_s"] * fs
+    counted = table.numbers("sample", are_whole=True)
+    timed = table.numbers("time_s") * fs
     samples = np.where(np.isnan(counted), timed, counted)
+    table.refuse(np.isnan(samples), "has no position; give its sample or time_s")
+    table.refuse(samples < 0, "lies before the recording; correct it")
     disagree = np.abs(counted - timed) > _AGREEMENT_S * fs
-    faults = {
-        "has no position; give its sample or time_s": np.isnan(samples),
-        "lies before the recording; correct it": samples < 0,
-        f"has a sample and a time_s that disagree at {fs:g} Hz; correct or empty one": disagree,
-    }
-    for fault, rows in faults.items():
-        if rows.any():
-            raise InputError(f"line {numbers[int(rows.argmax())]} {fault}")
+    table.refuse(disagree, f"has a sample and a time_s that disagree at {fs:g} Hz; correct or empty one")
     return np.round(samples).astype(np.int64)
 
 
-def read_label_table(path: Path, fs: float, classes: LabelSet) -> tuple[np.ndarray, np.ndarray]:
-    """The samples in ascending order, and their WFDB symbols."""
-    with path.open("rb") as file:
-        lines = [line for block in cells.blocks_of_lines(file) for line in block]
-    at, separator, names = _find_header(lines)
-    numbers = [
-        n
-        for n, line in enumerate(lines, 1)
-        if n > at + 1 and line.strip(f'{separator} \t"') and not cells.is_comment(line)
-    ]
-    rows = [lines[number - 1] for number in numbers]
-    *columns, surplus = cells.columns_of(rows, separator, len(names) + 1)
-    if any(cell.strip() for cell in surplus):
-        line = next(number for number, cell in zip(numbers, surplus, strict=True) if cell.strip())
-        raise InputError(f"line {line} has more cells than the header; if commas are decimals, separate by semicolons")
-    table = dict(zip(names, columns, strict=True))
-    symbols = np.array(_symbols([cells.clean(cell) for cell in table["label"]], numbers, classes), str)
-    samples = _samples(table, numbers, fs)
+def labelled_rows(path: Path, fs: float, classes: LabelSet) -> tuple[Table, np.ndarray, np.ndarray, np.ndarray]:
+    """The table, and the order that sorts its rows by time; then in that order the samples and their WFDB symbols."""
+    table = read_table(path, _names_labels, "label, and sample or time_s")
+    symbols = np.array(_symbols(table.words("label"), table.lines, classes), str)
+    samples = _samples(table, fs)
     order = np.argsort(samples, kind="stable")
     if (twice := np.flatnonzero(np.diff(samples[order]) == 0)).size:
-        first, second = (numbers[order[twice[0] + step]] for step in (0, 1))
+        first, second = (table.lines[order[twice[0] + step]] for step in (0, 1))
         raise InputError(f"lines {first} and {second} are the same beat; delete one")
-    return samples[order], symbols[order]
+    return table, order, samples[order], symbols[order]

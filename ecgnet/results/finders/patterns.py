@@ -32,12 +32,14 @@ def _text(letters: np.ndarray) -> str:
 
 
 def _mend_strays(line: Timeline, letters: np.ndarray, beat: np.ndarray) -> None:
-    """One or two other labels within a fast V run, at its pace, become V."""
+    """One or two other labels within a fast V run, at its pace, become V. A person's label stands."""
     for match in _STRAY.finditer(_text(letters)):
         first = beat[match.start()]
         after = beat[match.end()]
         sides = [(match.start() - 2, first - 1), (match.end() + 1, after + 1)]
         pace = max(line.rr[at] for other, at in sides if 0 <= other < len(letters) and letters[other] == "V")
+        if line.corrected[first:after].any():
+            continue
         if pace <= 60 / TACHYCARDIA_BPM and line.rr[first : after + 1].max() <= _STRAY_TOLERANCE * pace:
             letters[match.start() : match.end()] = "V"
 

@@ -1,0 +1,1 @@
+"""Reviewing a recording: families of beats, corrections, and the page that makes them."""

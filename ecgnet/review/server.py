@@ -1,0 +1,133 @@
+"""The review page's server. It holds a patient's data, so it answers only this machine, and only with the secret."""
+
+import json
+import re
+import secrets
+import threading
+from contextlib import suppress
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from socketserver import TCPServer
+from typing import Any
+
+from ecgnet.errors import InputError
+from ecgnet.review.answers import ANSWERS, Answer
+from ecgnet.review.session import Session, StaleError
+
+LOOPBACK = "127.0.0.1"
+LARGEST_BODY = 32_000_000  # the positions of a month's beats
+# Any port, since an SSH tunnel may have another. A page that rebinds its own name to this address fails here.
+_OWN_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d{1,5})?")
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; base-uri 'none'",
+    "Cache-Control": "no-store",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+}
+
+
+class _RefusalError(Exception):
+    def __init__(self, status: HTTPStatus, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: "ReviewServer"
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+    timeout = 60
+
+    def log_message(self, format: str, *args: Any) -> None:
+        """Nothing, since each request's line holds the secret."""
+
+    def _send(self, status: HTTPStatus, content: Answer, kind: str = "application/octet-stream") -> None:
+        if isinstance(content, dict):
+            content, kind = json.dumps(content).encode(), "application/json"
+        self.send_response(status)
+        closing = {"Connection": "close"} if status != HTTPStatus.OK else {}  # a body may lie unread
+        for name, value in {"Content-Type": kind, "Content-Length": str(len(content)), **_HEADERS, **closing}.items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(content)
+
+    def _wanted(self) -> str:
+        """The name that is asked for, if the request may be answered at all."""
+        hosts = self.headers.get_all("Host", [])
+        if len(hosts) != 1 or not _OWN_HOST.fullmatch(hosts[0]):
+            raise _RefusalError(HTTPStatus.FORBIDDEN, f"the host is not {LOOPBACK}; open the address that was printed")
+        if self.headers.get("Origin", f"http://{hosts[0]}") != f"http://{hosts[0]}":
+            raise _RefusalError(HTTPStatus.FORBIDDEN, "the request comes from another site; use the review page")
+        secret, slash, name = self.path.partition("?")[0].removeprefix("/").partition("/")
+        if not (secrets.compare_digest(secret.encode(), self.server.secret.encode()) and slash):
+            raise _RefusalError(HTTPStatus.FORBIDDEN, "the secret is wrong; open the whole address that was printed")
+        return name
+
+    def _body(self) -> dict[str, Any]:
+        length = self.headers.get("Content-Length", "")
+        if not (length.isascii() and length.isdigit()):
+            raise _RefusalError(HTTPStatus.LENGTH_REQUIRED, "the body's length is not stated; send Content-Length")
+        if len(length) > len(str(LARGEST_BODY)) or int(length) > LARGEST_BODY:
+            raise _RefusalError(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, "the request is too large; select fewer beats")
+        content = self.rfile.read(int(length))
+        body = None
+        with suppress(ValueError, RecursionError):
+            body = json.loads(content)
+        if self.headers.get_content_type() != "application/json" or not isinstance(body, dict):
+            raise InputError("the body is not a JSON object; send one, as application/json")
+        return body
+
+    def _answer(self) -> None:
+        name = self._wanted()
+        if self.command == "GET" and name in self.server.files:
+            self._send(HTTPStatus.OK, *self.server.files[name])
+        elif self.command == "POST" and name in ANSWERS:
+            request = self._body()
+            with self.server.turn:
+                self.server.session.catch_up()
+                answer = ANSWERS[name](self.server.session, request)
+            self._send(HTTPStatus.OK, answer)
+        else:
+            raise _RefusalError(HTTPStatus.NOT_FOUND, "there is no such page; open the address that was printed")
+
+    def do_GET(self) -> None:
+        with suppress(ConnectionError, TimeoutError):  # the tab was closed
+            try:
+                self._answer()
+            except _RefusalError as refusal:
+                self._send(refusal.status, {"error": str(refusal)})
+            except StaleError as error:
+                self._send(HTTPStatus.CONFLICT, {"error": str(error)})
+            except InputError as error:
+                self._send(HTTPStatus.BAD_REQUEST, {"error": str(error)})
+
+    do_POST = do_GET
+
+
+class ReviewServer(ThreadingHTTPServer):
+    """It listens from when it is made, so that a port in use is told before the labelling. Set ``session`` to serve."""
+
+    session: Session
+    request_queue_size = 64
+
+    def __init__(self, port: int) -> None:
+        try:
+            super().__init__((LOOPBACK, port), _Handler)
+        except OSError as error:
+            raise InputError(f"cannot listen on port {port} ({error.strerror}); choose another --port, or 0") from error
+        self.secret = secrets.token_urlsafe(24)
+        self.turn = threading.Lock()
+        # Read now, so that no request ever names a path.
+        static = (path for path in (Path(__file__).parent / "static").iterdir() if path.suffix in _TYPES)
+        self.files = {path.name: (path.read_bytes(), f"{_TYPES[path.suffix]}; charset=utf-8") for path in static}
+        self.files[""] = self.files.pop("index.html")
+
+    def server_bind(self) -> None:
+        TCPServer.server_bind(self)  # not HTTPServer's, which asks the network for this machine's name
+
+    @property
+    def address(self) -> str:
+        return f"http://{LOOPBACK}:{self.server_address[1]}/{self.secret}/"
