@@ -24,8 +24,8 @@ def entries(records):
     return [f"{record.parent.name}: {record.name}" for record in records]
 
 
-def config_and_unseen_records(fold):
-    config = read_config("default", f"--output=runs/folds/{fold}", *sys.argv[1:])
+def config_and_unseen_records(fold, *overrides):
+    config = read_config("default", f"--output=runs/folds/{fold}", *overrides)
     data = config.data
     svdb = sorted(record for record in [*resolve(data.train), *held_out("holter")] if record.parent.name == "svdb")
     unseen = svdb[fold::FOLDS]
@@ -45,7 +45,7 @@ def confusions(model, unseen):
 
 
 def stored_confusions(fold):
-    config, unseen = config_and_unseen_records(fold)
+    config, unseen = config_and_unseen_records(fold, *sys.argv[1:])
     if fold == FOLDS - 1 and not sys.argv[1:]:  # the unchanged recipe's last fold is the shipped model
         return stored(f"folds/{fold}", [checkpoint_file("default")], lambda: confusions(load_model("default"), unseen))
     return stored(f"folds/{fold}", [config], lambda: confusions(trained(config), unseen))

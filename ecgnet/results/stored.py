@@ -11,7 +11,7 @@ from ecgnet.classes import AAMI, UNCLASSED, LabelSet, class_indices
 from ecgnet.errors import InputError, naming, parsing
 from ecgnet.io.annotations import read_annotation_file
 from ecgnet.io.names import plain
-from ecgnet.io.text.labels import TABLE_SUFFIXES, Table, labelled_rows, read_table
+from ecgnet.io.text.labels import TABLE_SUFFIXES, Table, column_name, labelled_rows, read_table
 from ecgnet.results.kinds import KINDS
 from ecgnet.results.review import Mark, Review
 from ecgnet.results.writers import JSON_FORMAT, beside
@@ -102,7 +102,7 @@ def _class_rows(symbols: np.ndarray, classes: LabelSet) -> np.ndarray:
 def _from_table(path: Path, fs: float, classes: LabelSet) -> Stored:
     table, order, sample, symbols = labelled_rows(path, fs, classes)
     label = _class_rows(symbols, classes)
-    probabilities = np.stack([table.numbers(plain(f"p_{name}")) for name in classes], 1)[order]
+    probabilities = np.stack([table.numbers(column_name(f"p_{name}")) for name in classes], 1)[order]
     probabilities[~(np.abs(probabilities.sum(1) - 1) < len(classes) * _ROUNDING)] = np.nan
     # A model is never quite sure, unless a spreadsheet has rounded what it said.
     has_digits = (np.nan_to_num(probabilities * 1000).round(3) % 1 != 0).any()

@@ -117,6 +117,7 @@ SPREADSHEETS = {
     "Unicode text": {"sep": "\t", "encoding": "utf-16"},
     "rounded": {"float_format": "%.2f"},
     "quoted": {"quoting": 1},
+    "titled": {"header": "Sample,Time S,Label,P N,P S,P V,P F,P Q,RR S,Reliable,Remark".split(",")},
 }
 
 

@@ -42,10 +42,14 @@ class Table:
             raise InputError(f"line {self.lines[int(is_faulty.argmax())]} {fault}")
 
 
+def column_name(text: str) -> str:
+    return plain(text).replace(" ", "_")
+
+
 def _find_header(lines: list[str], fits: Callable[[list[str]], bool]) -> tuple[int, str, list[str]] | None:
     for index, line in enumerate(lines[:_HEADER_LINES]):
         for separator in ",;\t| ":
-            names = [plain(cell) for cell in cells.split(line, separator)]
+            names = [column_name(cell) for cell in cells.split(line, separator)]
             if fits(names):
                 return index, separator, names
     return None

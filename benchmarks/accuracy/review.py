@@ -1,0 +1,69 @@
+"""A simulated reviewer gives each family the commonest reference label of its first nine beats.
+
+python -m benchmarks.accuracy.review [--folds]
+
+The beats are at the reference positions, and both leads are used. --folds adds all of svdb, from the models of
+benchmarks.accuracy.cross_validation, which it trains if they are not in runs/.
+"""
+
+import argparse
+
+import numpy as np
+
+import ecgnet
+from benchmarks.accuracy.cross_validation import FOLDS, config_and_unseen_records
+from benchmarks.experiments import trained
+from ecgnet.classes import AAMI, UNCLASSED, class_indices
+from ecgnet.datasets.records import load_record
+from ecgnet.datasets.splits import resolve
+from ecgnet.evaluation.confusion import confusion
+from ecgnet.evaluation.scoring import reference_peaks
+from ecgnet.evaluation.statistics import gross_figures
+from ecgnet.evaluation.tables import table
+
+COUNTS = (0, 5, 10, 20, 50)  # none is the model alone
+BEATS_LOOKED_AT = 9
+
+
+def reviewed_labels(recording, beats, truth, count):
+    labels = beats.probabilities.argmax(1)
+    for rows in ecgnet.families(recording, beats, count) if count else []:
+        seen = truth[rows[:BEATS_LOOKED_AT]]
+        if (seen != UNCLASSED).any():
+            labels[rows] = np.bincount(seen[seen != UNCLASSED]).argmax()
+    return labels
+
+
+def confusions(record, model):
+    loaded = load_record(record)
+    beats = ecgnet.annotate(loaded.recording, peaks=reference_peaks(loaded), model=model)
+    truth = class_indices(loaded.annotations.beats().symbol, AAMI)
+    labelled = (reviewed_labels(loaded.recording, beats, truth, count) for count in COUNTS)
+    return [confusion(loaded.annotations, beats.sample, labels, beats.fs, AAMI, ec57=False) for labels in labelled]
+
+
+def curve(name, records_and_models):
+    by_record = {str(record): confusions(record, model) for record, model in records_and_models}
+    row = [f"{name}, {len(by_record)} records"]
+    for step in range(len(COUNTS)):
+        figures = gross_figures({record: own[step] for record, own in by_record.items()}, list(AAMI))["classes"]
+        row.append(f"{figures['S']['f1']:.1f} / {figures['V']['f1']:.1f}")
+    return row
+
+
+def svdb_folds(folds):
+    for fold in folds:
+        config, unseen = config_and_unseen_records(fold)
+        model = "default" if fold == FOLDS - 1 else trained(config)
+        yield from ((record, model) for record in unseen)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--folds", action="store_true")
+    rows = [["S / V F1 with families:", *map(str, COUNTS)]]
+    if parser.parse_args().folds:
+        rows.append(curve("svdb, cross-validated", svdb_folds(range(FOLDS))))
+    rows.append(curve("svdb, held out", svdb_folds([FOLDS - 1])))
+    rows.append(curve("DS2", ((record, "default") for record in resolve(["mitdb: ds2"]))))
+    print(table(rows))
