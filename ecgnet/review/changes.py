@@ -1,14 +1,4 @@
-"""The changes that a person can make. Each is plain JSON and counts in samples, so it outlives the model.
-
-==========  ===========================================  =====================================================
-``type``    Keys                                         Meaning
-==========  ===========================================  =====================================================
-beats       samples, label                               Beats of this class lie here, in place of any nearby.
-no_beats    samples                                      What was found here is no beat.
-stretch     start, stop, name, holds                     One of ``STRETCHES`` does or does not hold.
-verdict     start, stop, kind, is_confirmed              A finding is confirmed or dismissed.
-==========  ===========================================  =====================================================
-"""
+"""The changes that a person can make, as docs/review.md lists them. Each counts in samples, to outlive the model."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace

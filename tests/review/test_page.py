@@ -174,6 +174,15 @@ def test_each_plot_leads_to_the_strip_and_the_pause_is_on_it(page, beats):
     expect(page.locator("#alert")).to_contain_text(re.compile(r"3,[34]\d\d ms"))
 
 
+def test_the_strip_can_fill_the_window_and_still_be_edited(page, review):
+    low = page.locator("#trace").bounding_box()["height"]
+    press(page, "3 4 t ArrowRight v")
+    assert page.locator("#trace").bounding_box()["height"] > 2 * low
+    assert review.beats.is_corrected.sum() == 1
+    press(page, "Escape")
+    expect(page.locator("#tachogram")).to_be_visible()
+
+
 def test_it_exports_the_labels_and_the_report(page, eventful, tmp_path):
     press(page, "q e")
     expect(page.locator("#alert")).to_contain_text("Wrote")

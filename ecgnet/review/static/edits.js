@@ -3,6 +3,8 @@
 import { about, sampleAt, send, tell } from "./store.js";
 import { counted } from "./words.js";
 
+const CLASS_WORDS = { N: "normal", S: "supraventricular", V: "ventricular", F: "fusion", Q: "paced, other" };
+
 /** @type {(words: string, changes: object[]) => Promise<boolean>} */
 export const edit = (words, changes) => send("edit", () => ({ words, changes }));
 
@@ -33,9 +35,9 @@ export function mark(start, stop, name, holds) {
  * @returns {import("./keys.js").Command[]}
  */
 export function labelCommands(apply) {
-  const byClass = about.classes.map(({ name, key, letter, meaning }) => ({
+  const byClass = about.classes.map(({ name, key, letter }) => ({
     keys: [key.toLowerCase()],
-    words: name === letter ? meaning.split(/ or | ectopic/)[0] : name,
+    words: name === letter ? CLASS_WORDS[letter] : name,
     run: () => apply(name),
   }));
   return [...byClass, { keys: ["Delete", "Backspace"], shown: "Del", words: "no beat", run: () => apply(null) }];

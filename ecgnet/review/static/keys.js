@@ -57,12 +57,23 @@ export function buttonOf(command) {
   return element("button", { type: "button", tabIndex: -1, onclick }, element("kbd", {}, shown), command.words);
 }
 
+/** @returns {boolean} whether the strip has the upper half too */
+export const isTall = () => document.body.classList.contains("tall");
+
+/** @param {boolean} isWanted */
+export function setTall(isWanted) {
+  if (isWanted === isTall()) return;
+  document.body.classList.toggle("tall", isWanted);
+  window.dispatchEvent(new Event("resize"));
+}
+
 /** @param {View} view takes the keys; and the upper half too, unless it is the strip */
 export function activate(view) {
   if (view === active) return;
   active = view;
   if (view.id !== "strip") panel = view;
   for (const section of byId("panel").children) section.hidden = section.id !== panel.id;
+  if (view === panel) setTall(false);
   byId("panel").classList.toggle("active", view === panel);
   byId("strip").classList.toggle("active", view !== panel);
   for (const tab of byId("tabs").children)

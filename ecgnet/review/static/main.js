@@ -6,7 +6,7 @@ import { families } from "./families.js";
 import { family } from "./family.js";
 import { findings } from "./findings.js";
 import { intervals } from "./intervals.js";
-import { activate, buttonOf, listen, panel } from "./keys.js";
+import { activate, buttonOf, isTall, listen, panel } from "./keys.js";
 import { drawOverview, showExtreme } from "./overview.js";
 import { about, duration, onChange, send, state, tell } from "./store.js";
 import { navigation, show, strip } from "./strip.js";
@@ -51,7 +51,7 @@ function drawCounts() {
 
 function drawAll() {
   drawCounts();
-  panel.draw();
+  if (!isTall()) panel.draw();
   drawOverview();
   strip.draw();
 }

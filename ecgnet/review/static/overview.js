@@ -1,6 +1,6 @@
 /** @file The heart rate of the whole recording, over its rhythms and its unreadable stretches. */
 
-import { ACCENT, block, FAINT, fresh, INK, onPointer, text } from "./canvas.js";
+import { block, FAINT, fresh, INK, onPointer, rubberBand, text } from "./canvas.js";
 import { byId } from "./dom.js";
 import { about, duration, onChange, state, tell, timeOf } from "./store.js";
 import { onMove, show, view } from "./strip.js";
@@ -87,7 +87,8 @@ export function drawOverview() {
     backdrop = new OffscreenCanvas(canvas.width, canvas.height);
     backdrop.getContext("2d").drawImage(canvas, 0, 0);
   }
-  block(pen, `${ACCENT}70`, xOf(view.start) - 1, 0, Math.max(3, xOf(view.span) - LEFT), height - AXIS);
+  const shownWidth = Math.max(1, xOf(Math.min(view.span, duration)) - LEFT);
+  rubberBand(pen, { left: xOf(view.start), right: xOf(view.start) + shownWidth, top: 0, bottom: height - AXIS });
 }
 
 /** @param {boolean} isHighest */

@@ -8,7 +8,7 @@ import { moment } from "./words.js";
 const SMALL_BOX_S = 0.04;
 const SMALL_BOX_MV = 0.1;
 const LEAST_BOX = 2.5; // pixels; a finer grid would be a wash of pink
-const LEAST_ROW = 80;
+const LEAST_ROW = 64;
 const LEAST_LABEL_SPACE = 11;
 const LEAST_INTERVAL_SPACE = 34;
 const LEAST_NOTE_SPACE = 100;

@@ -4,7 +4,7 @@ import { askBytes } from "./api.js";
 import { onPointer } from "./canvas.js";
 import { byId, clamp } from "./dom.js";
 import { edit, labelCommands, mark, relabel } from "./edits.js";
-import { activate, inTurn, panel } from "./keys.js";
+import { activate, inTurn, isTall, panel, setTall } from "./keys.js";
 import { drawLabels, drawPaper, pixelsPerUnit, ranges, rowHeight } from "./paper.js";
 import { about, duration, nearestRow, rowFrom, sampleAt, samplesWithin, state, tell, timeOf } from "./store.js";
 import { length } from "./words.js";
@@ -222,6 +222,7 @@ export const strip = {
     { keys: ["Shift+a"], words: "not AF", run: marking("atrial_fibrillation") },
     { keys: ["u"], words: "unreadable", run: marking("unreadable") },
     { keys: ["Shift+u"], words: "readable", run: marking("unreadable") },
+    { keys: ["t"], words: "tall", run: () => setTall(!isTall()) },
     {
       keys: ["Shift+ArrowDown", "Shift+ArrowUp"],
       shown: "Shift ↓ ↑",
