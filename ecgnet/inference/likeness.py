@@ -1,11 +1,13 @@
 """How alike the beats of a whole recording are, in plain NumPy."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
 from ecgnet.dsp.resampling import bridged
+from ecgnet.inference.sessions import thread_count
 from ecgnet.io.recording import Recording
 
 SHAPE_RATE = 80
@@ -15,7 +17,7 @@ P_WAVE = slice(2, 18)
 QRS = slice(17, 33)
 T_WAVE = slice(33, 56)
 MOST_LEADS = 3
-_PIECE_VALUES = 1 << 21  # read at a time, over all leads
+_PIECE_VALUES = 1 << 19  # read at a time, over all leads
 _ALIGN_POINTS = 11  # to either side
 _ALIGN_SPREAD = 5
 _MOST_SHIFT = 4
@@ -77,16 +79,20 @@ def beat_shapes(recording: Recording, samples: np.ndarray, leads: Sequence[int])
     step = _PIECE_VALUES // len(leads)
     margin = round(recording.fs)
     shapes = np.empty((len(samples), len(leads), SHAPE_POINTS), np.float32)
-    for piece in np.unique(samples // step):
+
+    def fill(piece: int) -> None:
         rows = slice(*np.searchsorted(samples, [piece * step, (piece + 1) * step]))
         first = max(0, samples[rows][0] - margin)
         signal = recording.pieces(first, samples[rows][-1] + margin, leads)
         shapes[rows] = shapes_in(signal, recording.fs, samples[rows] - first)
+
+    with ThreadPoolExecutor(thread_count()) as pool:
+        list(pool.map(fill, np.unique(samples // step)))
     return shapes
 
 
 def at_unit_size(shapes: np.ndarray) -> np.ndarray:
-    """In units of the QRS complexes around, which posture and the electrodes change over a day."""
+    """In units of the QRS complexes around, which posture and the electrodes change over a day. It works in place."""
     sizes = np.ptp(shapes[..., QRS], axis=-1)
     blocks = np.array_split(np.arange(len(sizes)), 1 + len(sizes) // _SIZED_BEATS)
     typical = np.array([np.median(sizes[block], 0) for block in blocks])
@@ -94,7 +100,8 @@ def at_unit_size(shapes: np.ndarray) -> np.ndarray:
     scale = np.stack([np.interp(np.arange(len(sizes)), centres, lead) for lead in typical.T], 1)
     # A dead lead's noise must not be blown up to the size of beats.
     scale = np.maximum(scale, 0.05 * scale.max(1, keepdims=True)) + 1e-30
-    return (shapes / scale[..., None].astype(np.float32)).clip(-_LARGEST_VALUE, _LARGEST_VALUE)
+    shapes /= scale[..., None].astype(np.float32)
+    return shapes.clip(-_LARGEST_VALUE, _LARGEST_VALUE, out=shapes)
 
 
 def running_mean(values: np.ndarray, weight: np.ndarray, reach: int) -> np.ndarray:

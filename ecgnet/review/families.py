@@ -54,19 +54,20 @@ class Kinship:
         direction = np.linalg.eigh((centred * self.weight[rows, None]).T @ centred)[1][:, -1]
         return direction * np.sign(direction[np.abs(direction).argmax()])
 
-    def _nearest(self, rows: np.ndarray, centres: np.ndarray) -> np.ndarray:
-        return (np.square(centres).sum(1) - 2 * self.points[rows] @ centres.T).argmin(1)
-
     def _settled(self, groups: list[np.ndarray]) -> list[np.ndarray]:
         """Lloyd's k-means: each beat goes to the nearest centre, and the centres follow."""
         rows = np.concatenate(groups)
+        points = self.points[rows]
+        weight = self.weight[rows]
+        group_of = np.repeat(np.arange(len(groups)), list(map(len, groups)))
         for _ in range(_ROUNDS):
-            nearest = self._nearest(rows, np.array([self._centre(group) for group in groups]))
-            sizes = list(map(len, groups))
-            groups = [group for index in range(len(groups)) if len(group := rows[nearest == index])]
-            if list(map(len, groups)) == sizes:
+            sizes = np.bincount(group_of)
+            members = (np.flatnonzero(sizes)[:, None] == group_of) * weight
+            centres = members @ points / members.sum(1, keepdims=True)
+            group_of = (np.square(centres).sum(1) - 2 * (points @ centres.T)).argmin(1)
+            if np.array_equal(np.bincount(group_of), sizes):
                 break
-        return groups
+        return [rows[group_of == group] for group in np.unique(group_of)]
 
     def halves(self, rows: np.ndarray) -> list[np.ndarray]:
         """Two groups; or one, if the beats are all alike."""
