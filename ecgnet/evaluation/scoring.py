@@ -1,5 +1,6 @@
 """Scoring a model on labelled records."""
 
+import warnings
 import zlib
 from collections import defaultdict
 from collections.abc import Sequence
@@ -15,7 +16,7 @@ from ecgnet.datasets.noise import add_noise
 from ecgnet.datasets.patients import Patients, identify
 from ecgnet.datasets.records import AnnotatedRecord, label_file, load_record
 from ecgnet.datasets.splits import record_name
-from ecgnet.errors import InputError, naming
+from ecgnet.errors import InputError, InputWarning, naming
 from ecgnet.evaluation.confusion import LEARNING_PERIOD_S, confusion
 from ecgnet.evaluation.episodes import tally_figures
 from ecgnet.evaluation.matching import pair_beats
@@ -144,13 +145,20 @@ def evaluate(
     known = Patients(model.seen_records, model.fingerprints)
     skipped = []
     seen = []
+    unread: dict[str, InputError] = {}
     for record in with_progress(records, "scoring", progress):
-        with naming(record):
-            if not scores.add(record):
-                skipped.append(record_name(record))
-                continue
-            if known.includes(identify(record, protocol.reading)):
-                seen.append(record_name(record))
+        try:
+            with naming(record):
+                if not scores.add(record):
+                    skipped.append(record_name(record))
+                elif known.includes(identify(record, protocol.reading)):
+                    seen.append(record_name(record))
+        except InputError as error:
+            unread[str(record)] = error
+    if unread and len(unread) + len(skipped) == len(records):
+        raise next(iter(unread.values()))
+    for fault in unread.values():
+        warnings.warn(f"skipped {fault}", InputWarning, stacklevel=2)
     if len(skipped) == len(records):
         example = label_file(records[0], protocol.annotator)
         raise InputError(f"no record has labels, such as {example.name} with beat labels; name theirs with --annotator")
@@ -163,5 +171,6 @@ def evaluate(
         "noise": {"kinds": list(noise.kinds), "snr_db": noise.snr_db, "in_band": noise.in_band} if noise else None,
         "seen_in_training": seen,
         "skipped": skipped,
+        **({"unread": [record_name(Path(record)) for record in unread]} if unread else {}),
         **scores.figures(),
     }

@@ -1,7 +1,6 @@
 """Reference labels: WFDB annotation files, and tables of beats."""
 
 import re
-import tempfile
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,6 +15,7 @@ from ecgnet.io.wfdb.header import read_header, record_stem
 _END_OF_FILE = b"\0\0"
 _SYMBOLS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'  # by their codes
 _COMMENT, _SKIP, _SUBTYPE, _NOTE = 22, 59, 61, 63
+_LONGEST_STEP = 0x3FF
 _SIGN_BIT = 1 << 31
 _RESOLUTION = re.compile(r"## time resolution: *(\d+\.?\d*)")
 
@@ -124,23 +124,40 @@ def read_annotations(stem: Path, extension: str, fs: float, classes: LabelSet = 
         return Annotations(sample, symbol, np.full(len(sample), ""), np.zeros(len(sample), int))
 
 
+def _word(code: int, value: int) -> bytes:
+    return (code << 10 | value).to_bytes(2, "little")
+
+
+def _skip(samples: int) -> bytes:
+    high, low = divmod(samples % (2 * _SIGN_BIT), 1 << 16)
+    return _word(_SKIP, 0) + high.to_bytes(2, "little") + low.to_bytes(2, "little")
+
+
+def _note(text: str) -> bytes:
+    content = text.encode("latin-1")
+    return _word(_NOTE, len(content)) + content + b"\0" * (len(content) % 2)
+
+
 def encode_annotations(entries: Sequence[tuple[int, str, str, int]], fs: float) -> bytes:
-    """The bytes of an annotation file with the rate and these ``(sample, symbol, note, subtype)``."""
+    """The bytes of an annotation file with the rate and these ``(sample, symbol, note, subtype)``.
+
+    They are those that wfdb would write. Its writer needs a file of its own, and hides a failure to fill that.
+    """
     if not entries:
         return _END_OF_FILE
-    sample, symbol, note, subtype = zip(*sorted(entries, key=lambda entry: entry[0]), strict=True)
-    import wfdb
-
-    # wfdb writes only to disk, and refuses record names with dots or spaces.
-    with tempfile.TemporaryDirectory() as folder:
-        wfdb.wrann(
-            "record",
-            "ann",
-            np.array(sample),
-            symbol=list(symbol),
-            subtype=np.array(subtype),
-            aux_note=list(note),
-            fs=fs,
-            write_dir=folder,
-        )
-        return (Path(folder) / "record.ann").read_bytes()
+    rate = int(fs) if round(fs, 8) == int(fs) else fs
+    pieces = [_word(_COMMENT, 0), _note(f"## time resolution: {rate}"), _skip(-1), _word(0, 1)]
+    time = 0
+    for sample, symbol, note, subtype in sorted(entries, key=lambda entry: entry[0]):
+        step = int(sample) - time
+        time += step
+        while step > _LONGEST_STEP:
+            skipped = min(step, _SIGN_BIT - 1)
+            pieces.append(_skip(skipped))
+            step -= skipped
+        pieces.append(_word(_SYMBOLS.index(symbol), step))
+        if subtype:
+            pieces.append(_word(_SUBTYPE, subtype & 0xFF))
+        if note:
+            pieces.append(_note(note))
+    return b"".join([*pieces, _END_OF_FILE])

@@ -1,7 +1,9 @@
 """NumPy ``.npy`` and MATLAB ``.mat`` files."""
 
 import re
+import struct
 import warnings
+import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from ecgnet.errors import InputError, parsing
-from ecgnet.io.names import millivolts_per, plain
+from ecgnet.io.limits import check_size
+from ecgnet.io.names import Evidence, evidence, millivolts_per, plain
+from ecgnet.io.parts import side_by_side
 from ecgnet.io.recording import MOST_LEADS
 from ecgnet.io.source import Source
 from ecgnet.io.text.columns import Column, source_of_columns
@@ -19,6 +23,9 @@ _MISSING_IN_WFDB = -32768
 _DEEPEST = 4
 _RATE_NAME = re.compile(r"(ecg_?)?(fs|sr|srate|s?freq(uency)?|fsample|sampl\w*(rate|freq\w*?))(_?hz)?(_?ecg)?")
 _NAMES_NAME = re.compile(r"desc(ription)?s?|labels?|leads?|(lead|chan(nel)?|sig(nal)?)_?(names?|labels?)|channels")
+_ELEMENT_NAME = re.compile(r"name|label|lead|channel|title")
+_COMPRESSED = 15  # the type of such an element
+_HEADER_BYTES = 128
 _UNITS_NAME = re.compile(r"units?")
 
 
@@ -81,7 +88,27 @@ def _described(variables: Mapping[str, Any]) -> tuple[list[Column], float | None
     return columns, float(rates.pop()) if len(rates) == 1 else None
 
 
+def _longest(variables: Mapping[str, Any]) -> int:
+    arrays = (value for _, value in _leaves(variables) if isinstance(value, np.ndarray) and value.dtype.kind in "iuf")
+    return max((max(array.shape, default=0) for array in arrays), default=0)
+
+
+def _element(variables: Mapping[str, Any], element: Mapping[str, Any], stand_in: str) -> Source:
+    """One element of a struct array, under its own label if that is a signal's name."""
+    columns, fs = _described({**variables, "element": element})
+    words = [value for key, value in _leaves(element) if isinstance(value, str) and _ELEMENT_NAME.fullmatch(plain(key))]
+    for column in columns if len(columns) == 1 else []:
+        column.name = next((word for word in words if evidence(word) != Evidence.SILENT), stand_in)
+    return source_of_columns(columns, fs)
+
+
 def source_of_variables(variables: Mapping[str, Any]) -> Source:
+    """The longest arrays. If they lie in a struct array, each of its elements is a channel."""
+    for name, value in _leaves(variables):
+        is_struct_array = isinstance(value, list) and all(isinstance(element, Mapping) for element in value)
+        if is_struct_array and max(map(_longest, value), default=0) > _longest(variables):
+            elements = [element for element in value if _longest(element) > _longest(variables)]
+            return side_by_side([_element(variables, each, f"{name} {at}") for at, each in enumerate(elements, 1)])
     return source_of_columns(*_described(variables))
 
 
@@ -98,16 +125,40 @@ def _apply_info(info: Path, columns: list[Column]) -> float | None:
     return float(rate[1]) if rate else None
 
 
-def open_mat(path: Path) -> Source:
-    """Up to v7, for a file with no WFDB header beside it."""
+def _check_unpacked_size(path: Path) -> None:
+    """Each compressed variable begins by saying how large it is."""
+    with path.open("rb") as file:
+        header = file.read(_HEADER_BYTES)
+        tag = struct.Struct("<II" if header.endswith(b"IM") else ">II")
+        total = 0
+        while header.startswith(MATLAB_MAGIC) and len(head := file.read(tag.size)) == tag.size:
+            kind, size = tag.unpack(head)
+            end = file.tell() + size
+            if kind == _COMPRESSED:
+                _, size = tag.unpack(zlib.decompressobj().decompress(file.read(min(size, 4096)), tag.size))
+            total += size
+            check_size(total, "a MATLAB file")
+            file.seek(end)
+
+
+def mat_variables(path: Path) -> dict[str, Any]:
+    """Up to v7."""
     from scipy.io import loadmat
 
     with parsing("the MATLAB file", "save it with -v7"), warnings.catch_warnings(action="ignore"):
-        variables = loadmat(path, simplify_cells=True)
-        columns, fs = _described(variables)
-        if "val" in variables:  # PhysioNet's export
-            for column in columns:
-                column.values = np.where(column.values[:] == _MISSING_IN_WFDB, np.nan, column.values[:])
-            if path.with_suffix(".info").is_file():
-                fs = _apply_info(path.with_suffix(".info"), columns)
+        _check_unpacked_size(path)
+        return loadmat(path, simplify_cells=True, appendmat=False)
+
+
+def open_mat(path: Path) -> Source:
+    """For a file with no WFDB header beside it."""
+    variables = mat_variables(path)
+    with parsing("the MATLAB file", "save it with -v7"):
+        if "val" not in variables:
+            return source_of_variables(variables)
+        columns, fs = _described(variables)  # PhysioNet's export
+        for column in columns:
+            column.values = np.where(column.values[:] == _MISSING_IN_WFDB, np.nan, column.values[:])
+        if path.with_suffix(".info").is_file():
+            fs = _apply_info(path.with_suffix(".info"), columns)
     return source_of_columns(columns, fs)

@@ -62,6 +62,9 @@ def choose_leads(source: Source, options: ReadOptions, judge: Judge) -> list[int
         raise InputError(f"no channel is an ECG; if one is, name it with --lead: {_listing(source)}")
     first, *others = chosen or _judged(source, silent, options, judge)
     main, leads = source.channels[first], [first]
+    if len(others) >= MOST_LEADS:
+        message = f"of {len(others) + 1} leads only the first {MOST_LEADS}, the limit, are used; --lead chooses another"
+        warnings.warn(message, InputWarning, stacklevel=2)
     for index in others[: MOST_LEADS - 1]:
         channel = source.channels[index]
         if channel.fault or (channel.fs, channel.length) != (main.fs, main.length):

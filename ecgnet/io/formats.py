@@ -7,7 +7,23 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from ecgnet.errors import InputError, parsing
-from ecgnet.io import arrays, biopac, dicom, edf, hdf5, ishne
+from ecgnet.io import (
+    arrays,
+    bids,
+    biopac,
+    brainvision,
+    dicom,
+    edf,
+    eeglab,
+    hdf5,
+    ishne,
+    kardia,
+    movesense,
+    scp,
+    sheets,
+    wav,
+    xdf,
+)
 from ecgnet.io.source import Source
 from ecgnet.io.text.cells import encoding_of
 from ecgnet.io.text.table import open_text
@@ -20,34 +36,41 @@ _GZIP_MAGIC = b"\x1f\x8b"
 _UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
 # Formats that are known and not read: a pattern for their first bytes, their name, and what to export instead.
 _NOT_READ = [
-    (rb".{16}SCPECG", "an SCP-ECG file", "export it as DICOM, HL7 aECG or EDF"),
-    (rb"ALIVE\0", "a Kardia .atc file", "convert it to EDF or CSV"),
     (rb"%PDF-", "a PDF, a picture of an ECG", "export the samples, as CSV or EDF"),
     (rb"\x89PNG|\xff\xd8\xff", "a picture", "export the samples, as CSV or EDF"),
-    (rb"PK\x03\x04|\xd0\xcf\x11\xe0", "an archive or a workbook", "unpack it, or save the sheet as CSV"),
+    (rb"PK\x03\x04|7z\xbc\xaf|Rar!\x1a|\xfd7zXZ|BZh\d1AY|.{257}ustar", "an archive", "unpack it"),
+    (rb"\xd0\xcf\x11\xe0", "an old Excel workbook", "save it as .xlsx or CSV"),
+    (rb"\W*Brain ?Vision .{0,20}Marker File", "a BrainVision marker file", "give the recording's .vhdr"),
+    (rb"GDF \d\.\d", "a GDF file", "export it as EDF"),
+    (rb"@ ?MFR ", "an MFER file", "export it as DICOM, HL7 aECG or CSV"),
+    (rb"TDSm", "a LabVIEW TDMS file", "export it as CSV"),
+    (rb".{8}\.FIT", "a FIT file", "export the ECG's samples as CSV"),
+    (rb"SQLite format 3", "an SQLite database", "export the ECG's samples as CSV"),
     (rb"ANN  1\.0", "an ISHNE annotation file", "give the recording's .ecg file"),
 ]
 
 
-def _open_textual(file: IO[bytes], head: bytes, lead: str | None) -> Source:
+def _open_textual(file: IO[bytes], path: Path, head: bytes, lead: str | None) -> Source:
     for pattern, what, cure in _NOT_READ:
         if re.match(pattern, head, re.DOTALL):
             raise InputError(f"this is {what}, which ecgnet does not read; {cure}")
     beginning = head.decode(encoding_of(head), "ignore").lstrip("\ufeff \t\r\n")
     is_xml = re.match(r"<[?!]|<[\w:.-]+(\s+[\w:.-]+\s*=|>\s*<|/>)", beginning)
-    return open_xml(file) if is_xml else open_text(file, lead)
+    if re.match(r'\{\s*"', beginning):
+        return movesense.open_json(file)
+    return open_xml(file) if is_xml else open_text(file, lead, bids.bids_layout(path))
 
 
 def _open_compressed(path: Path, lead: str | None) -> Source:
     with parsing("the compressed file"), gzip.open(path) as file:
         head = file.read(_HEAD_BYTES)
         file.seek(0)
-        return _open_textual(file, head, lead)  # type: ignore[arg-type]
+        return _open_textual(file, path, head, lead)  # type: ignore[arg-type]
 
 
 def _open_plain(path: Path, head: bytes, lead: str | None) -> Source:
     with parsing("the table", "save it as CSV with one sample a row"), path.open("rb") as file:
-        return _open_textual(file, head, lead)
+        return _open_textual(file, path, head, lead)
 
 
 def _refuse_headless(path: Path) -> Source:
@@ -79,14 +102,50 @@ def _is_edf(file: File) -> bool:
     return file.is_named(".edf", ".bdf") or (file.begins(edf.EDF_MAGIC, edf.BDF_MAGIC) and b"\n" not in file.head[:256])
 
 
+def _open_eeglab(file: File) -> Source:
+    load = hdf5.matlab_variables if file.begins(hdf5.MATLAB_HDF5_MAGIC) else arrays.mat_variables
+    return eeglab.source_of_dataset(file.path, load(file.path))
+
+
+def _header_beside(file: File) -> Path | None:
+    """That of BrainVision's or EEGLAB's samples."""
+    suffix = {".eeg": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}.get(file.path.suffix.lower())
+    return file.path.with_suffix(suffix) if suffix and file.path.with_suffix(suffix).is_file() else None
+
+
 # The first that fits opens the file.
 FORMATS = (
+    Format("", lambda file: bool(_header_beside(file)), lambda file: open_source(_header_beside(file) or Path())),
     Format(".gz", lambda file: file.begins(_GZIP_MAGIC), lambda file: _open_compressed(file.path, file.lead)),
     Format(".ecg", lambda file: file.begins(ishne.ISHNE_MAGIC), lambda file: ishne.open_ishne(file.path)),
     Format(
         ".dcm",
         lambda file: file.begins(dicom.DICOM_MAGIC, at=dicom.DICOM_MAGIC_AT) and b"\0" in file.head,
         lambda file: dicom.open_dicom(file.path),
+    ),
+    Format(".scp", lambda file: file.begins(scp.SCP_MAGIC, at=scp.SCP_MAGIC_AT), lambda file: scp.open_scp(file.path)),
+    Format(".atc", lambda file: file.begins(kardia.KARDIA_MAGIC), lambda file: kardia.open_kardia(file.path)),
+    Format(
+        ".wav",
+        lambda file: file.begins(wav.WAV_MAGIC, at=wav.WAV_MAGIC_AT) and file.begins(b"RIF", b"RF64"),
+        lambda file: wav.open_wav(file.path),
+    ),
+    Format(".xdf", lambda file: file.begins(xdf.XDF_MAGIC), lambda file: xdf.open_xdf(file.path)),
+    Format(
+        ".vhdr",
+        lambda file: bool(brainvision.BRAINVISION_HEADER.match(file.head)),
+        lambda file: brainvision.open_brainvision(file.path),
+    ),
+    Format(".set", lambda file: file.is_named(".set") and file.begins(b"MATLAB"), _open_eeglab),
+    Format(
+        ".xlsx .ods",
+        lambda file: file.begins(sheets.ZIP_MAGIC),
+        lambda file: sheets.open_workbook(file.path, file.lead),
+    ),
+    Format(
+        ".parquet",
+        lambda file: file.begins(sheets.PARQUET_MAGIC) and b"\0" in file.head,
+        lambda file: sheets.open_parquet(file.path, file.lead),
     ),
     Format(
         ".h5 .hdf5",

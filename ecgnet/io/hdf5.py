@@ -7,7 +7,9 @@ import numpy as np
 
 from ecgnet.errors import InputError, needing, parsing
 from ecgnet.io.arrays import source_of_variables
+from ecgnet.io.limits import check_size
 from ecgnet.io.opensignals import Sensor, start_of
+from ecgnet.io.parts import side_by_side
 from ecgnet.io.source import Source
 from ecgnet.io.text.columns import Column, source_of_columns
 
@@ -26,6 +28,7 @@ def _members(group: Any) -> dict[str, Any]:
 def _values(dataset: Any) -> np.ndarray:
     if dataset.is_virtual or dataset.external or dataset.nbytes > _MOST_EXPANSION * dataset.file.id.get_filesize():
         raise InputError("a dataset lies outside the file or is damaged; save the recording again")
+    check_size(dataset.nbytes, "an HDF5 dataset")
     return np.asarray(dataset[()])
 
 
@@ -42,7 +45,7 @@ def _matlab_value(item: Any, depth: int = 0) -> Any:
     kind, values = _text(item.attrs.get("MATLAB_class", "")), _values(item).T
     if item.attrs.get("MATLAB_empty"):
         return None
-    if kind == "cell":
+    if values.dtype == object:  # a cell, or a field of a struct array
         return [_matlab_value(item.file[reference], depth + 1) for reference in values.ravel()]
     if kind == "char":
         rows = ["".join(map(chr, row)) for row in np.atleast_2d(values)]
@@ -66,14 +69,23 @@ def _opensignals(device: Any) -> Source:
     return source_of_columns(columns, float(about["sampling rate"]), start)
 
 
-def open_hdf5(path: Path, is_matlab: bool) -> Source:
-    with needing("formats", "MATLAB v7.3 files" if is_matlab else "HDF5 files"):
+def matlab_variables(path: Path) -> dict[str, Any]:
+    with needing("formats", "MATLAB v7.3 files"):
         import h5py
 
     with parsing("the HDF5 file", quote=False), h5py.File(path, "r") as file:
-        if is_matlab:
-            return source_of_variables(_matlab_value(file))
-        for device in _members(file).values():
-            if hasattr(device, "keys") and "raw" in device and "sampling rate" in device.attrs:
-                return _opensignals(device)
+        return _matlab_value(file)
+
+
+def open_hdf5(path: Path, is_matlab: bool) -> Source:
+    if is_matlab:
+        with parsing("the HDF5 file", quote=False):
+            return source_of_variables(matlab_variables(path))
+    with needing("formats", "HDF5 files"):
+        import h5py
+
+    with parsing("the HDF5 file", quote=False), h5py.File(path, "r") as file:
+        groups = [group for group in _members(file).values() if hasattr(group, "keys")]
+        if devices := [group for group in groups if "raw" in group and "sampling rate" in group.attrs]:
+            return side_by_side([_opensignals(device) for device in devices])
     raise InputError("this HDF5 file is neither OpenSignals' nor MATLAB's; save the ECG's samples as .npy or CSV")

@@ -1,5 +1,6 @@
 """What every reader returns: all channels of a file, before any is chosen."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -51,3 +52,15 @@ def clock_time(text: str, *forms: str) -> datetime | None:
         except ValueError:
             continue
     return None
+
+
+def compact_time(text: str) -> datetime | None:
+    """``YYYYMMDDHHMMSS.F`` as DICOM and HL7 write it, which may end after the hour or the minute. No zone is kept."""
+    match = re.match(r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)?(\d\d)?(\.\d{1,6})?", text.strip())
+    if not match:
+        return None
+    year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
+    try:
+        return datetime(year, month, day, hour, minute, second, round(1e6 * float(match[7] or 0)))
+    except ValueError:
+        return None

@@ -1,15 +1,20 @@
-"""HL7 annotated ECGs and GE MUSE exports."""
+"""HL7 annotated ECGs, GE MUSE exports and Philips' Sierra XML."""
 
 import base64
+import io
+import re
+from datetime import datetime
 from typing import IO, Any
 
 import numpy as np
 
-from ecgnet.errors import InputError, parsing
-from ecgnet.io.source import Channel, Source, clock_time, in_memory
+from ecgnet.errors import InputError, needing, parsing
+from ecgnet.io.parts import Part, in_time_order
+from ecgnet.io.source import Channel, Source, clock_time, compact_time, in_memory
+from ecgnet.io.xml_trees import read_tree
 
-_LARGEST_BYTES = 400_000_000
 _SECONDS_PER = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+_PHILIPS_WITH_PULSE_MS = 11_000  # the last second of such a strip holds the calibration pulse
 _HL7_LEAD = "MDC_ECG_LEAD_"
 
 
@@ -17,14 +22,14 @@ def _lead_name(name: str) -> str:
     return f"aV{name[2]}" if name.upper() in ("AVR", "AVL", "AVF") else name
 
 
-def _hl7_sequence_set(sequence_set: Any) -> tuple[tuple[str, float], list[tuple[Channel, np.ndarray]]]:
-    """When the set begins and its rate; and its leads."""
+def _hl7_sequence_set(sequence_set: Any) -> tuple[Any, list[tuple[Channel, np.ndarray]]]:
+    """The element that says when the set begins, and its leads."""
     sequences = {
         sequence.find("{*}code").get("code", ""): sequence.find("{*}value")
         for sequence in sequence_set.iterfind("{*}component/{*}sequence")
     }
     clock = next(value for code, value in sequences.items() if code.startswith("TIME_"))
-    step, head = clock.find("{*}increment"), clock.find("{*}head")
+    step = clock.find("{*}increment")
     fs = round(1 / (float(step.get("value")) * _SECONDS_PER[step.get("unit", "s")]), 6)
     leads = []
     for code, value in sequences.items():
@@ -35,26 +40,37 @@ def _hl7_sequence_set(sequence_set: Any) -> tuple[tuple[str, float], list[tuple[
                 samples += float(origin.get("value", 0))
             name = _lead_name(code.removeprefix(_HL7_LEAD))
             leads.append((Channel(name, scale.get("unit", ""), fs, len(samples), is_ecg=True), samples))
-    return ("" if head is None else head.get("value", ""), fs), leads
+    return clock.find("{*}head"), leads
+
+
+def _hl7_beginning(head: Any, series: Any) -> tuple[datetime | None, float | None]:
+    """A clock time, if the file has one, and the seconds after it."""
+    value = "" if head is None else head.get("value", "")
+    if stamp := compact_time(value):
+        return stamp, 0
+    low = series.find("{*}effectiveTime/{*}low")
+    is_relative = re.fullmatch(r"[+-]?\d{1,7}(\.\d*)?", value)
+    seconds = float(value) * _SECONDS_PER[head.get("unit", "s")] if is_relative else None
+    return compact_time("" if low is None else low.get("value", "")), seconds
 
 
 def _hl7(root: Any) -> Source:
+    found = []
     # The median beats lie under derivedSeries, which this path passes by.
-    together: dict[tuple[str, float], list[tuple[Channel, np.ndarray]]] = {}
-    for sequence_set in root.iterfind("{*}component/{*}series/{*}component/{*}sequenceSet"):
-        timing, leads = _hl7_sequence_set(sequence_set)
-        together.setdefault(timing, []).extend(leads)
-    lengths = {timing: max(channel.length for channel, _ in leads) for timing, leads in together.items() if leads}
-    if not lengths:
+    for number, series in enumerate(root.iterfind("{*}component/{*}series")):
+        for sequence_set in series.iterfind("{*}component/{*}sequenceSet"):
+            head, leads = _hl7_sequence_set(sequence_set)
+            stamp, seconds = _hl7_beginning(head, series)
+            # A time that is relative to a later series says nothing, unless that has a clock time.
+            found += [(stamp, seconds if stamp or not number else None, leads)] if leads else []
+    if not found:
         raise InputError("this HL7 file holds no rhythm strip; export the ECG with its waveforms")
-    timing = max(lengths, key=lambda timing: lengths[timing] / timing[1])
-    channels, samples = zip(*(lead for lead in together[timing] if lead[0].length == lengths[timing]), strict=True)
-    began = root.find("{*}component/{*}series/{*}effectiveTime/{*}low")
-    stamps = [timing[0], "" if began is None else began.get("value", "")]
-    start = next(
-        (time for stamp in stamps if len(stamp) >= 14 and (time := clock_time(stamp[:14], "%Y%m%d%H%M%S"))), None
-    )
-    return in_memory(channels, samples, start)
+    start = min((stamp for stamp, _, _ in found if stamp), default=None)
+    parts = [
+        Part((stamp - start).total_seconds() + (seconds or 0) if stamp and start else seconds, leads)
+        for stamp, seconds, leads in found
+    ]
+    return in_time_order(parts, start)
 
 
 def _muse(root: Any) -> Source:
@@ -74,23 +90,49 @@ def _muse(root: Any) -> Source:
     return in_memory(channels, samples, clock_time(stamp, "%m-%d-%Y %H:%M:%S"))
 
 
-_READERS = {"AnnotatedECG": _hl7, "RestingECG": _muse}
+def _philips_leads(root: Any) -> list[Any]:
+    from xml.etree.ElementTree import tostring
+
+    from defusedxml import minidom
+
+    with needing("formats", "Philips XML"):
+        from sierraecg import lib
+
+    for element in root.iter():
+        element.tag = element.tag.rpartition("}")[2]  # the library knows no prefixes
+    if "XLI" in root.find(".//parsedwaveforms").attrib.values():
+        return lib.read_file(io.BytesIO(tostring(root))).leads  # type: ignore[arg-type]
+    # Compressed files hold only a remainder of the four derived leads, and nothing says whether others do.
+    leads, _ = lib.assert_leads(minidom.parseString(tostring(root)))
+    return [lead for lead in leads if lead.label not in ("III", "aVR", "aVL", "aVF")]
+
+
+def _philips(root: Any) -> Source:
+    with parsing("the Philips XML file", "export it as DICOM or HL7 aECG", quote=False):
+        leads = _philips_leads(root)
+    about = root.find("dataacquisition")
+    microvolts = (
+        root.find(".//parsedwaveforms").get("resolution")
+        or about.findtext("signalcharacteristics/signalresolution")
+        or about.findtext("signalcharacteristics/resolution")
+    )
+    has_pulse = leads[0].duration == _PHILIPS_WITH_PULSE_MS
+    samples = [lead.samples[: -lead.sampling_freq] if has_pulse else lead.samples for lead in leads]
+    channels = [
+        Channel(lead.label, "uV" if microvolts else "", lead.sampling_freq, len(own), is_ecg=True)
+        for lead, own in zip(leads, samples, strict=True)
+    ]
+    start = clock_time(f"{about.get('date')} {about.get('time')}", "%Y-%m-%d %H:%M:%S")
+    return in_memory(channels, [own * float(microvolts or 1) for own in samples], start)
+
+
+_READERS = {"AnnotatedECG": _hl7, "RestingECG": _muse, "restingecgdata": _philips}
 
 
 def open_xml(file: IO[bytes]) -> Source:
-    from defusedxml import DefusedXmlException, ElementTree
-
     with parsing("the XML file", quote=False):
-        content = file.read(_LARGEST_BYTES + 1)
-        if len(content) > _LARGEST_BYTES:
-            raise InputError(f"XML is limited to {_LARGEST_BYTES // 10**6} MB; export it as EDF or ISHNE")
-        try:
-            root = ElementTree.fromstring(content.lstrip(b" \t\r\n"))
-        except DefusedXmlException:
-            raise InputError("the XML file defines entities, which are not expanded; export it without them") from None
+        root = read_tree(file)
         kind = root.tag.rpartition("}")[2]
-        if kind.lower() == "restingecgdata":
-            raise InputError("this is Philips XML, which ecgnet does not read; export it as DICOM or HL7 aECG")
         if kind not in _READERS:
-            raise InputError("this XML is neither HL7 aECG nor GE MUSE; export one of those, or CSV")
+            raise InputError("this XML is neither HL7 aECG nor GE MUSE nor Philips'; export one of those, or CSV")
         return _READERS[kind](root)

@@ -1,5 +1,6 @@
 """The checkpoint format. Training checkpoints hold the same keys as shipped ones, and more."""
 
+import io
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ import torch
 
 from ecgnet.errors import InputError, naming, parsing
 from ecgnet.inference.sessions import MODELS, PACKAGED
-from ecgnet.io.atomic import replacing
+from ecgnet.io.atomic import write_pieces
 from ecgnet.nn import Branch
 
 FORMAT_VERSION = 2
@@ -30,8 +31,9 @@ def import_branch(path: str) -> Branch:
 
 
 def save_checkpoint(content: dict[str, Any], path: str | Path) -> None:
-    with replacing(path) as scratch, scratch.open("wb") as file:
-        torch.save(content, file)
+    packed = io.BytesIO()  # since torch turns a full disk into an error that does not say so
+    torch.save(content, packed)
+    write_pieces(path, [packed.getvalue()])
 
 
 def read_checkpoint(path: str | Path) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """Small cases worked out by hand. At 1000 Hz a sample is a millisecond."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -8,6 +10,7 @@ from ecgnet.evaluation.confusion import confusion
 from ecgnet.evaluation.matching import outside, pair_beats
 from ecgnet.evaluation.statistics import calibration_error, figures, gross_figures
 from ecgnet.io.annotations import Annotations
+from tests.synthetic import synthetic_ecg, write_record
 
 NAMES = list(AAMI)
 LATE = 300_000
@@ -81,3 +84,13 @@ def test_calibration_error():
 
 def test_too_much_and_too_little_confidence_do_not_cancel():
     assert calibration_error(np.array([1, 1, 0.5, 0.5]), np.array([True, False, True, True])) == 50
+
+
+def test_a_record_that_cannot_be_read_is_skipped_with_a_note(run, tmp_path):
+    for name in "ab":
+        write_record(tmp_path, name, synthetic_ecg(30))
+    (tmp_path / "a.hea").write_text("a 1 360 500000/mV 16\n")
+    outcome = run("evaluate", tmp_path, "--json")
+    assert "skipped" in outcome.err
+    assert json.loads(outcome.out)["unread"] == ["a"]
+    assert run("evaluate", tmp_path, "--lead", "none", "--split", "b").refused("no lead")

@@ -96,6 +96,8 @@ def test_one_line_that_looks_like_a_decimal_comma_is_a_gap_and_many_are_an_error
     assert (done.returncode, "line 1201" in done.stderr) == (0, True)
     done = run(line.replace(".", ",") for line in lines_of(SHORT.signal[:2500]))
     assert (done.returncode, "send decimal points" in done.stderr) == (2, True)
+    done = run([" ".join(["1"] * 65) + "\n"] * 99)
+    assert (done.returncode, "the limit is 64" in done.stderr) == (2, True)
 
 
 def test_the_command_answers_before_its_input_ends_and_a_closed_pipe_ends_it_quietly():

@@ -10,11 +10,14 @@ from ecgnet import InputError, InputWarning
 from tests.io import test_text, writers
 from tests.io.writers import MILLIVOLTS, WRITERS
 
+LIBRARIES = {"dicom": "pydicom", "biopac": "bioread", "opensignals": "h5py", "xlsx": "openpyxl", "xdf": "pyxdf"}
+LIBRARIES |= {"parquet": "pyarrow", "philips": "sierraecg"}
+
 
 @pytest.fixture
 def written(tmp_path):
     def write(form):
-        WRITERS[form](tmp_path / "no-suffix")
+        (WRITERS | writers.OTHER_WRITERS)[form](tmp_path / "no-suffix")
         return tmp_path / "no-suffix"
 
     return write
@@ -73,7 +76,7 @@ def test_a_biopac_file_that_was_cut_short_is_refused(written):
         ecgnet.read(path)
 
 
-@pytest.mark.parametrize(("form", "library"), [("dicom", "pydicom"), ("biopac", "bioread"), ("opensignals", "h5py")])
+@pytest.mark.parametrize(("form", "library"), LIBRARIES.items())
 def test_a_missing_library_gets_its_install_command(written, form, library, monkeypatch):
     path = written(form)
     monkeypatch.setitem(sys.modules, library, None)
@@ -84,14 +87,14 @@ def test_a_missing_library_gets_its_install_command(written, form, library, monk
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (bytes(16) + b"SCPECG" + bytes(99), "SCP-ECG.*export it as"),
+        (b"GDF 2.20" + bytes(99), "GDF.*export it as"),
         (b"ALIVE\0\0\0" + bytes(99), "Kardia"),
         (b"%PDF-1.7\n1 2 3\n" * 99, "PDF.*export the samples"),
         ('<?xml version="1.0" encoding="utf-16"?><restingecgdata xmlns="x"/>'.encode("utf-16"), "Philips"),
         (b'<!DOCTYPE a [<!ENTITY b "1 2 3">]><RestingECG>&b;</RestingECG>', "entities"),
         (b'<!DOCTYPE a [<!ENTITY b SYSTEM "a.txt">]><RestingECG>&b;</RestingECG>', "entities"),
     ],
-    ids=["scp", "kardia", "pdf", "philips", "entity", "external entity"],
+    ids=["gdf", "kardia", "pdf", "philips", "entity", "external entity"],
 )
 def test_what_is_known_and_not_read_is_named(tmp_path, content, words):
     (tmp_path / "a.csv").write_bytes(content)

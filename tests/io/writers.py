@@ -1,10 +1,14 @@
 """Files as devices write them, each with leads II and V1 at 500 Hz, a start, and a patient who must stay unnamed."""
 
 import base64
+import binascii
 import struct
+import zipfile
 
 import h5py
 import numpy as np
+import openpyxl
+import pandas as pd
 from pydicom.dataset import Dataset, FileMetaDataset
 from pydicom.uid import ExplicitVRLittleEndian, TwelveLeadECGWaveformStorage, generate_uid
 
@@ -127,4 +131,128 @@ def opensignals(path):
             device[f"raw/channel_{number}"].attrs.update(sensor="ECG", label=name)
 
 
-WRITERS = {writer.__name__: writer for writer in (ishne, dicom, hl7, muse, biopac, opensignals)}
+def huffman(values):
+    def code(value):
+        if abs(value) <= 8:
+            return "1" * abs(value) + "0" + {-1: "1", 0: "", 1: "0"}[np.sign(value)]
+        return f"1111111110{value & 0xFF:08b}" if abs(value) < 20 else f"1111111111{value & 0xFFFF:016b}"
+
+    bits = "".join(map(code, values.tolist()))
+    return np.packbits(list(map(int, bits))).tobytes()
+
+
+def scp(path, order=2, is_packed=True, flags=4):
+    stored = [np.r_[lead[:order], np.diff(lead, order)].astype("<i2") for lead in COUNTS.T]
+    leads = [huffman(lead) if is_packed else lead.tobytes() for lead in stored]
+    sections = {
+        1: struct.pack("<BH3sBHHBBBH3BBH", 0, 3, PATIENT.encode(), 25, 4, 2021, 3, 4, 26, 3, 5, 6, 7, 255, 0),
+        **({2: struct.pack("<H", 19999)} if is_packed else {}),
+        3: struct.pack("<BBIIBIIB", 2, flags, 1, len(COUNTS), 2, 1, len(COUNTS), 3),
+        6: struct.pack("<HHBB2H", 5000, 2000, order, 0, *map(len, leads)) + b"".join(leads),
+    }
+    sizes = [16 + 10 * (len(sections) + 1), *(16 + len(content) for content in sections.values())]
+    places = 7 + np.cumsum([0, *sizes])
+    index = b"".join(struct.pack("<HII", *row) for row in zip([0, *sections], sizes, places, strict=False))
+    body = struct.pack("<I", 6 + sum(sizes))
+    for number, content in {0: index, **sections}.items():
+        body += struct.pack("<HHIBB6s", 0, number, 16 + len(content), 20, 20, b"SCPECG") + content
+    path.write_bytes(struct.pack("<H", binascii.crc_hqx(body, 0xFFFF)) + body)
+
+
+def philips(path):
+    """Uncompressed."""
+    leads = np.zeros((7, len(COUNTS)), "<i2")
+    leads[[1, 6]] = COUNTS.T
+    path.write_text(
+        '<restingecgdata xmlns="http://www3.medical.philips.com"><documentinfo><documenttype>PhilipsECG</documenttype>'
+        '<documentversion>1.04</documentversion></documentinfo><dataacquisition date="2021-03-04" time="05:06:07">'
+        "<signalcharacteristics><samplingrate>500</samplingrate><resolution>5</resolution></signalcharacteristics>"
+        '</dataacquisition><parsedwaveforms dataencoding="Base64" durationperchannel="8000" numberofleads="7" '
+        f'leadlabels="I II III aVR aVL aVF V1">{base64.b64encode(leads.tobytes()).decode()}</parsedwaveforms>'
+        "</restingecgdata>",
+        "utf-16",
+    )
+
+
+def kardia(path):
+    blocks = {
+        b"info": b"2021-03-04T05:06:07+01:00".ljust(264, b"\0"),
+        b"fmt ": struct.pack("<BHH3x", 1, 500, 5000),
+        b"ecg ": COUNTS[:, 1].tobytes(),
+        b"ecg2": COUNTS[:, 0].tobytes(),
+    }
+    packed = [name + struct.pack("<I", len(content)) + content for name, content in blocks.items()]
+    path.write_bytes(b"ALIVE\0\0\0\4\0\0\0" + b"".join(each + struct.pack("<I", sum(each)) for each in packed))
+
+
+def brainvision(path, orientation="MULTIPLEXED", markers=""):
+    path.with_suffix(".eeg").write_bytes(COUNTS.tobytes("C" if orientation == "MULTIPLEXED" else "F"))
+    path.with_suffix(".vmrk").write_text(f"[Marker Infos]\nMk1=New Segment,,1,1,0,20210304050607000000\n{markers}")
+    path.write_text(
+        "Brain Vision Data Exchange Header File Version 1.0\n; A remark\n[Common Infos]\nDataFile=renamed.eeg\n"
+        f"MarkerFile=$b.vmrk\nDataFormat=BINARY\nDataOrientation={orientation}\nNumberOfChannels=2\n"
+        "SamplingInterval=2000\n[Binary Infos]\nBinaryFormat=INT_16\n[Channel Infos]\nCh1=II,,5,µV\nCh2=V1,,5\n"
+        f"[Comment]\n{PATIENT}\n",
+        "cp1252",
+    )
+
+
+def xdf(path):
+    """A stream of markers, one of EEG, and then the ECG, from which a second is missing."""
+
+    def chunk(tag, content):
+        return struct.pack("<BIH", 4, len(content) + 2, tag) + content
+
+    def stream(number, kind, labels, rate, rows):
+        channels = "".join(f"<channel><label>{label}</label><unit>millivolts</unit></channel>" for label in labels)
+        about = (
+            f"<info><name>{PATIENT}</name><type>{kind}</type><channel_count>{len(labels)}</channel_count>"
+            f"<nominal_srate>{rate}</nominal_srate><channel_format>float32</channel_format>"
+            f"<desc><channels>{channels}</channels></desc></info>"
+        )
+        samples = b"".join(struct.pack(f"<Bd{len(labels)}f", 8, 100 + at / 500, *values) for at, values in rows)
+        name = struct.pack("<I", number)
+        return chunk(2, name + about.encode()) + chunk(3, name + struct.pack("<BI", 4, len(rows)) + samples)
+
+    rows = list(enumerate(MILLIVOLTS))
+    streams = [("Markers", ["a", "b"], 0, rows[:3]), ("EEG", ["Cz", "Pz"], 500, rows[:900])]
+    streams.append(("ECG", LEADS, 500, rows[:1000] + rows[2000:]))
+    content = b"".join(stream(number, *each) for number, each in enumerate(streams))
+    path.write_bytes(b"XDF:" + chunk(1, b"<info><version>1.0</version></info>") + content)
+
+
+TABLE = [["time (s)", "II (mV)", "V1 (mV)"], *np.c_[np.arange(len(COUNTS)) / 500, MILLIVOLTS].tolist()]
+
+
+def xlsx(path, sheets=(TABLE,)):
+    book = openpyxl.Workbook(write_only=True)
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+
+
+def ods(path, more=""):
+    def cell(value):
+        if isinstance(value, str):
+            return f'<table:table-cell office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
+        return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
+
+    rows = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in TABLE)
+    names = " ".join(f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table", "text"))
+    body = f'<office:spreadsheet><table:table table:name="a">{rows}{more}</table:table></office:spreadsheet>'
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        content = f"<office:document-content {names}><office:body>{body}</office:body></office:document-content>"
+        archive.writestr("content.xml", content, zipfile.ZIP_DEFLATED)
+
+
+def parquet(path):
+    times = pd.date_range(START, periods=len(COUNTS), freq="2ms")
+    pd.DataFrame(MILLIVOLTS, times, TABLE[0][1:]).to_parquet(path)
+
+
+WRITERS = {w.__name__: w for w in (ishne, dicom, hl7, muse, biopac, opensignals, scp, brainvision, parquet)}
+OTHER_WRITERS = {w.__name__: w for w in (philips, kardia, xdf, xlsx, ods)}  # with other leads, a gap, or no start

@@ -18,6 +18,7 @@ CLOCK = re.compile(
     r"\[?(?P<date>.*?)[T ]?(?P<clock>\d+:\d\d(:\d\d)?([.,]\d+)?) ?(?P<half>[AP]M)? ?(Z|[+-]\d\d:?\d\d)?( [\d/]+)?\]?",
     re.I,
 )
+ELECTRODE_OFF = "!"  # as the sketch of the AD8232 board prints it
 _MISSING = {"", "-", "--", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "inf", "-inf", "+inf", "?"}
 _COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A|NV)")  # not a spreadsheet's error value
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
@@ -96,11 +97,13 @@ def is_value(cell: str) -> bool:
 
 def ungrouped(cell: str) -> str:
     """A whole number without the marks that group its thousands."""
+    if cell.isdigit():
+        return cell
     return re.sub(r"[.,' ]", "", cell) if re.fullmatch(r"[1-9]\d{0,2}([.,' ]\d{3})+", clean(cell)) else cell
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+    return cell.lower() in _MISSING or cell == ELECTRODE_OFF
 
 
 def columns_of(rows: list[str], separator: str, width: int) -> list[list[str]]:

@@ -1,17 +1,19 @@
 """From the columns of a table or an array to channels: which is the clock, and which are signals."""
 
 import re
+import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 
 import numpy as np
 
-from ecgnet.errors import InputError
+from ecgnet.errors import InputError, InputWarning
 from ecgnet.io.names import Evidence, evidence, is_ecg_name, plain
 from ecgnet.io.source import Channel, Source
 from ecgnet.io.spool import Spool
+from ecgnet.io.text.packets import packet_columns
 from ecgnet.io.text.timebase import SECONDS_PER, TimeGrid, counter_grid, infer_unit, looks_like_time, time_grid
 
 Values = np.ndarray | Spool
@@ -105,6 +107,23 @@ def _fault(column: Column) -> str | None:
     return None
 
 
+def _unpacked(stem: str, packet: list[Column]) -> Column:
+    """One column, from those of the samples of a packet."""
+    samples = Spool()
+    for start in range(0, len(packet[0].values), _HEAD_ROWS):
+        samples.append(np.stack([column.rows(start, start + _HEAD_ROWS) for column in packet], 1).ravel())
+    fault = next((column.fault for column in packet if column.fault), None)
+    return Column(stem if is_ecg_name(stem) else "ECG", samples, packet[0].unit, fault=fault)
+
+
+def _for_each_sample(column: Column, size: int) -> Column:
+    """A packet's number becomes those of its samples, and its stamp that of its first."""
+    values = np.asarray(column.values[:], np.float64)[:, None]
+    is_counting = (np.diff(column.head) == 1).mean() > _COUNTING_SHARE and not (column.unit or column.is_clock)
+    spread = values * size + np.arange(size) if is_counting else np.where(np.arange(size), np.nan, values)
+    return replace(column, values=spread.ravel())
+
+
 def source_of_columns(columns: list[Column], stated_fs: float | None = None, start: datetime | None = None) -> Source:
     """``stated_fs`` is a rate that the file gives in words, apart from any time column."""
     clocks = [column for column in columns if _is_time(column)]
@@ -117,6 +136,14 @@ def source_of_columns(columns: list[Column], stated_fs: float | None = None, sta
     signals = [column for column in signals if not column.is_empty] or signals
     if not signals:
         raise InputError("there is no column with a signal; export the ECG's samples")
+    stem, packet = packet_columns([column.name for column in signals], [column.head for column in signals])
+    if packet:
+        warnings.warn(
+            f"each row is taken for a packet of {len(packet)} samples of one lead", InputWarning, stacklevel=2
+        )
+        signals = [_unpacked(stem, [signals[index] for index in packet])]
+        clocks = [_for_each_sample(clock, len(packet)) for clock in clocks]
+        counters = [_for_each_sample(counter, len(packet)) for counter in counters]
     grid = _grid(clocks, counters, len(signals[0].values), stated_fs)
 
     def read(first: int, stop: int, wanted: Sequence[int]) -> np.ndarray:

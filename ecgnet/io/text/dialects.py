@@ -3,6 +3,7 @@
 import json
 import re
 import warnings
+from collections.abc import Callable
 from datetime import datetime, timedelta
 
 from ecgnet.errors import InputError, InputWarning
@@ -15,6 +16,7 @@ from ecgnet.io.text.headers import general_layout, joined_halves, stated_rate
 from ecgnet.io.text.layout import Layout
 
 _HEADER_LINES = 400
+_FITBIT_RATE = 250  # its files do not state it
 
 
 def _first_row(lines: list[str], after: int = 0) -> int:
@@ -103,24 +105,46 @@ def bard(lines: list[str]) -> Layout | None:
     return Layout(first, ",", [("", "")] * len(described), rate and stated_rate(rate[1]), convert=convert)
 
 
-def withings(lines: list[str]) -> Layout | None:
-    """One row for each recording, whose ``signal`` cell is a list of microvolts."""
-    names = cells.split(lines[0], ",")
-    rows = [line for line in lines[1:] if line.strip()]
-    if not ({"frequency", "signal"} <= set(names) and rows and "[" in rows[0]):
-        return None
-    about = dict(zip(names, cells.split(re.sub(r"\[.*\]", "", rows[0]), ","), strict=False))
+def _one_listed_recording(device: str) -> Callable[[list[str]], list[str]]:
+    """Rewrites a row whose samples are a list in brackets as a column of them."""
     seen: list[str] = []
 
     def as_column(block: list[str]) -> list[str]:
         recordings = [line for line in block if line.strip()]
         seen.extend(recordings[:2])
         if len(seen) > 1:
-            raise InputError("this Withings file holds several recordings; save the header and one row to a file")
-        return [cell for line in recordings for cell in line[line.index("[") + 1 : line.rindex("]")].split(",")]
+            raise InputError(f"this {device} file holds several recordings; save the header and one row to a file")
+        listed = "".join(line[line.rindex("[") + 1 : line.rindex("]")] for line in recordings)
+        return listed.split("," if "," in listed else None)
 
+    return as_column
+
+
+def _listing_row(lines: list[str], *columns: str) -> dict[str, str] | None:
+    """The cells of the first row without its list of samples, if the header has these columns."""
+    names = cells.split(lines[0], ",")
+    row = next((line for line in lines[1:] if line.strip()), "")
+    if not (set(columns) <= set(names) and "[" in row):
+        return None
+    return dict(zip(names, cells.split(re.sub(r"\[.*\]", "", row), ","), strict=False))
+
+
+def withings(lines: list[str]) -> Layout | None:
+    """One row for each recording, whose ``signal`` cell is a list of microvolts."""
+    about = _listing_row(lines, "frequency", "signal")
+    if about is None:
+        return None
     start = clock_time(about.get("date", ""), "%Y-%m-%d %H:%M:%S")
-    return Layout(1, "|", [("ECG", "uV")], float(about["frequency"]), start, as_column)
+    return Layout(1, "|", [("ECG", "uV")], float(about["frequency"]), start, _one_listed_recording("Withings"))
+
+
+def fitbit(lines: list[str]) -> Layout | None:
+    """One row for each recording, whose ``waveform_samples`` cell is a list of counts."""
+    about = _listing_row(lines, "reading_time", "waveform_samples")
+    if about is None:
+        return None
+    start = clock_time(about["reading_time"].replace("UTC", "+0000"), "%a %b %d %H:%M:%S %z %Y")
+    return Layout(1, "|", [("Lead I", "")], _FITBIT_RATE, start, _one_listed_recording("Fitbit"))
 
 
 class _LabChartBlocks:
@@ -186,7 +210,7 @@ def labchart(lines: list[str]) -> Layout | None:
 
 
 def layout_of(lines: list[str]) -> Layout:
-    for dialect in (opensignals, biosppy, bard, labchart, withings, apple_watch):
+    for dialect in (opensignals, biosppy, bard, labchart, withings, fitbit, apple_watch):
         if layout := dialect(lines):
             return layout
     return general_layout(lines)

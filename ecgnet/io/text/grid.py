@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 from ecgnet.errors import InputError
-from ecgnet.io.text.cells import WHITESPACE, is_comment, is_missing, is_value, split
+from ecgnet.io.text.cells import ELECTRODE_OFF, WHITESPACE, is_comment, is_missing, is_value, split
 
 _SAMPLE_LINES = 400
 _MOST_TITLE_ROWS = 3
@@ -76,7 +76,10 @@ def find_data(lines: list[str], separator: str) -> int:
     # A title that is only a date or a number is followed by the real header.
     for index in range(first + 1, min(first + _MOST_TITLE_ROWS + 1, len(lines) // 2)):
         if rows.is_header(lines[index]):
-            return next(at for at in range(index, len(lines)) if rows.is_data(lines[at]))
+            first = next(at for at in range(index, len(lines)) if rows.is_data(lines[at]))
+            break
+    while first and lines[first - 1].strip() == ELECTRODE_OFF:
+        first -= 1
     return first
 
 

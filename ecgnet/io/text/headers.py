@@ -17,6 +17,10 @@ _RATE = re.compile(
 )
 _UNIT = re.compile(r"^\W*(?:units?|einheit|unité|unidad)\W+(\w+)")
 _LEAD = re.compile(r"^\W*(?:lead|ableitung|dérivation|derivación)\s*[,;:=\t|]\W*(\w+(?: \w+)?)", re.IGNORECASE)
+_PERSONAL = re.compile(
+    r"\W*(\w+[ _])?(\w*name|nom|nombre|nome|naam|pa[tcz]ient\w*|subject|participant|proband|\w*birth\w*|dob|geburt\w*|"
+    r"имя|фио|пациент|姓名|氏名|名前|患者)([ _]\w+)?\s*[,;:=\t|]"
+)
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*(?:[\[(]\s*(?:in )?([^\])]*)[\])]|(?:[_/ ]|\bin )+([^\W_]+))")
 
 
@@ -36,6 +40,12 @@ def stated_rate(number: str, is_kilohertz: bool = False) -> float:
     return rate * 1000 if is_kilohertz or is_grouped else rate
 
 
+def _is_personal(line: str) -> bool:
+    """Whether it says who the patient is. With as many cells as the table, it would pass for the columns' names."""
+    names = re.split(r"[,;\t|]", line)
+    return bool(_PERSONAL.match(plain(line))) and not any(is_ecg_name(n) or is_time_name(n) for n in names[1:])
+
+
 def _read_statements(lines: list[str]) -> tuple[_Stated, list[str]]:
     """Also returns the lines that may name the columns."""
     stated, rest = _Stated(), list[str]()
@@ -47,7 +57,7 @@ def _read_statements(lines: list[str]) -> tuple[_Stated, list[str]]:
         elif (lead := _LEAD.match(line)) and is_ecg_name(lead[1]):
             stated.lead = lead[1]
         else:
-            if line.strip(" \t,;|\"'#"):
+            if line.strip(" \t,;|\"'#") and not _is_personal(line):
                 rest.append(line)
             continue
         # The lines above a statement are other statements, such as the patient's name.

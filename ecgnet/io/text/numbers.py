@@ -30,6 +30,13 @@ def _floats(text: Sequence[str]) -> np.ndarray:
     return values
 
 
+def _are_thousands(text: list[str], mark: str) -> bool:
+    """Among whole numbers such as 208, "1,736" is no fraction: it would lie far below them, and be the only one."""
+    whole = np.abs(_floats([cell for cell in text if mark not in cell]))
+    as_fractions = np.abs(_floats([cell.replace(",", ".") for cell in text if mark in cell]))
+    return bool(np.nanmax(whole, initial=0) > 2 * np.nanmax(as_fractions, initial=0) + 1)
+
+
 def _grouping_mark(joined: str) -> str | None:
     """The character that groups thousands in these lines; "" if they show that none does; None if they cannot tell."""
     for mark, escaped in ((".", r"\."), (",", ",")):
@@ -40,6 +47,8 @@ def _grouping_mark(joined: str) -> str | None:
         could_be_decimal = rf"{escaped}(?!\d{{3}}($|{escaped}))|^[+-]?(0|\d{{4,}})?{escaped}"
         if not re.search(could_be_decimal, joined, re.MULTILINE):
             if re.search(rf"{escaped}\d{{3}}{escaped}", joined):
+                return mark
+            if _are_thousands(joined.split("\n"), mark):
                 return mark
             # 998 then 1.003, or 1 then 1.003: the right reading is the smooth one where the two forms meet.
             meet = np.diff([mark in cell for cell in joined.split("\n")])

@@ -67,12 +67,13 @@ def _name_after_stream(layout: Layout, streams: StreamFilter, lead: str | None) 
             layout.labels[values[0]] = (streams.word, layout.labels[values[0]][1])
 
 
-def open_text(file: IO[bytes], lead: str | None = None) -> Source:
+def open_text(file: IO[bytes], lead: str | None = None, layout: Layout | None = None) -> Source:
+    """``layout`` is for a table that another file describes."""
     blocks = cells.blocks_of_lines(file)
     head = next(blocks, [""])
     if len(head) < 3:  # a header above one row, which is longer than a block
         head += next(blocks, [])
-    layout = layout_of(head)
+    layout = layout or layout_of(head)
     names, spools = [name for name, _ in layout.labels], [Spool() for _ in layout.labels]
     parsers: list[NumberParser] = []
     streams = None

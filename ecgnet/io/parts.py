@@ -1,0 +1,102 @@
+"""Files that hold a recording in parts: one after another in time, or side by side."""
+
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from ecgnet.errors import InputWarning
+from ecgnet.io.source import Channel, Source
+
+_UNKNOWN_WAIT_S = 1.0
+_BREAK_S = 0.05  # to either side; long enough not to be bridged
+_LEAST_COVER = 0.5  # beside the fullest lead. One that has less is an excerpt for a printed page.
+_Placed = list[tuple[int, np.ndarray]]  # the first sample of each piece, and its values
+
+
+class Part(NamedTuple):
+    """Channels that begin together."""
+
+    offset_s: float | None  # None if the file does not say when
+    channels: list[tuple[Channel, np.ndarray]]
+
+
+def _placed(parts: Sequence[Part]) -> dict[tuple[Channel, int], _Placed]:
+    """The pieces of each channel. Namesakes within one part stay apart."""
+    earliest_s = min((part.offset_s for part in parts if part.offset_s is not None), default=0)
+    placed: dict[tuple[Channel, int], _Placed] = {}
+    end_s = 0.0
+    offset_s = 0.0
+    for part in parts:
+        seen = Counter[Channel]()
+        keys = []
+        for channel, _ in part.channels:
+            kind = replace(channel, length=0)
+            seen[kind] += 1
+            keys.append((kind, seen[kind]))
+        if part.offset_s is not None:
+            offset_s = part.offset_s - earliest_s
+        elif any(key in placed for key in keys):
+            message = "the file does not say when its parts begin; they follow one another, with a gap between"
+            warnings.warn(message, InputWarning, stacklevel=2)
+            offset_s = end_s + _UNKNOWN_WAIT_S
+        for key, (channel, values) in zip(keys, part.channels, strict=True):
+            assert channel.fs
+            placed.setdefault(key, []).append((round(offset_s * channel.fs), values))
+            end_s = max(end_s, offset_s + len(values) / channel.fs)
+    return placed
+
+
+def in_time_order(parts: Sequence[Part], start: datetime | None) -> Source:
+    """Each channel from all its parts, with gaps between them. Where two overlap, the longer counts."""
+    placed = _placed(parts)
+    pieces = [sorted(own, key=lambda piece: -len(piece[1])) for own in placed.values()]
+    rates = [channel.fs or 1 for channel, _ in placed]
+    ends = [max(first + len(values) for first, values in own) for own in pieces]
+    covered = [min(end, sum(len(values) for _, values in own)) for own, end in zip(pieces, ends, strict=True)]
+    channels = []
+    for index, (channel, _) in enumerate(placed):
+        peers = [other for other, rate in enumerate(rates) if rate == rates[index]]
+        is_excerpt = covered[index] < _LEAST_COVER * max(covered[other] for other in peers)
+        fault = "it covers only a part of the recording; choose another --lead" if is_excerpt else None
+        channels.append(replace(channel, length=max(ends[other] for other in peers), fault=fault))
+
+    def read(begin: int, stop: int, wanted: Sequence[int]) -> np.ndarray:
+        samples = np.full((stop - begin, len(wanted)), np.nan)
+        for column, index in enumerate(wanted):
+            for first, values in reversed(pieces[index]):
+                low = max(begin, first)
+                high = min(stop, first + len(values))
+                if low < high:
+                    samples[low - begin : high - begin, column] = values[low - first : high - first]
+        return samples
+
+    return Source(channels, read, start)
+
+
+def side_by_side(sources: Sequence[Source]) -> Source:
+    """The channels of several devices or streams."""
+    owners = [(source, index) for source in sources for index in range(len(source.channels))]
+
+    def read(start: int, stop: int, wanted: Sequence[int]) -> np.ndarray:
+        return np.concatenate([owners[at][0].read(start, stop, [owners[at][1]]) for at in wanted], 1)
+
+    return Source([source.channels[index] for source, index in owners], read, sources[0].start if sources else None)
+
+
+def with_breaks(source: Source, breaks: Sequence[float]) -> Source:
+    """A gap at each sample where the recorder was paused, so that no interval is measured across it."""
+    reach = _BREAK_S * (source.channels[0].fs or 0)
+    inner = [at for at in breaks if 1 <= at < source.channels[0].length - 1]
+
+    def read(start: int, stop: int, wanted: Sequence[int]) -> np.ndarray:
+        samples = source.read(start, stop, wanted)
+        for at in inner:
+            samples[max(0, round(at - reach) - start) : max(0, round(at + reach) - start)] = np.nan
+        return samples
+
+    return replace(source, read=read)

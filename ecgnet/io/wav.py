@@ -1,0 +1,26 @@
+"""WAV files, as shirts, sound cards and teaching kits save them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ecgnet.errors import parsing
+from ecgnet.io.source import Channel, Source
+
+WAV_MAGIC = b"WAVE"
+WAV_MAGIC_AT = 8
+
+
+def open_wav(path: Path) -> Source:
+    import soundfile
+
+    with parsing("the WAV file"):
+        about = soundfile.info(path)
+
+    def read(start: int, stop: int, wanted: Sequence[int]) -> np.ndarray:
+        with parsing("the WAV file"):
+            return soundfile.read(path, stop - start, start, always_2d=True, fill_value=np.nan)[0][:, wanted]
+
+    names = ["ECG"] if about.channels == 1 else [str(index + 1) for index in range(about.channels)]
+    return Source([Channel(name, "", about.samplerate, about.frames) for name in names], read)

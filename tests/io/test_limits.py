@@ -1,0 +1,88 @@
+"""A small file that unpacks to a huge one is refused, and a damaged one gives an error, under a cap on memory."""
+
+import binascii
+import gzip
+import random
+import struct
+import subprocess
+import sys
+import zlib
+from pathlib import Path
+
+import pytest
+
+from tests.io import writers
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
+# It prints a line for each file. The caps are on top of what the libraries need.
+READER = """
+import resource, sys, warnings
+import ecgnet, h5py, openpyxl, pyarrow.parquet, pydicom, scipy.io
+warnings.simplefilter("ignore")
+used = int(open("/proc/self/statm").read().split()[5]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_DATA, (used + 10**9,) * 2)
+resource.setrlimit(resource.RLIMIT_CPU, (120,) * 2)
+for path in sys.argv[1:]:
+    try:
+        print("read", len(ecgnet.read(path).pieces(0, 10_000)))
+    except ecgnet.InputError as error:
+        print(error)
+"""
+
+
+def outcomes(*paths):
+    done = subprocess.run([sys.executable, "-c", READER, *paths], capture_output=True, text=True)
+    lines = done.stdout.splitlines()
+    assert (done.returncode, len(lines)) == (0, len(paths)), (paths[len(lines) :][:1], done.stderr[-1500:])
+    return lines
+
+
+def huge_mat(path):
+    variable = zlib.compress(struct.pack("<II", 14, 4 * 10**9) + bytes(1000))
+    path.write_bytes(b"MATLAB 5.0".ljust(124) + b"\0\1IM" + struct.pack("<II", 15, len(variable)) + variable)
+
+
+def huge_ods(path):
+    cell = '<table:table-cell office:value-type="float" office:value="1" table:number-columns-repeated="1000"/>'
+    writers.ods(path, f'<table:table-row table:number-rows-repeated="90000">{cell}</table:table-row>')
+
+
+def test_each_container_has_its_limit(tmp_path):
+    bombs = {
+        "100 levels": lambda path: path.write_bytes(gzip.compress(b"<AnnotatedECG>" + b"<a>" * 10**7, 1)),
+        "500,000 elements": lambda path: path.write_bytes(gzip.compress(b"<AnnotatedECG>" + b"<a/>" * 10**7, 1)),
+        "JSON file": lambda path: path.write_text('{"data":' + "[" * 10**6),
+        "2,000 MB": huge_mat,
+        "cells": huge_ods,
+    }
+    paths = [tmp_path / str(number) for number in range(len(bombs))]
+    for path, write in zip(paths, bombs.values(), strict=True):
+        write(path)
+    for words, outcome in zip(bombs, outcomes(*paths), strict=True):
+        assert words in outcome
+
+
+def mutations(content, rng):
+    for _ in range(40):
+        damaged = bytearray(content[: rng.choice([len(content), rng.randrange(1, len(content))])])
+        for _ in range(rng.randrange(1, 5)):
+            damaged[rng.randrange(min(len(damaged), rng.choice([64, 400, len(damaged)])))] = rng.choice(b"\0\xff\x7f9-")
+        yield bytes(damaged)
+
+
+def with_checksum(content):
+    """Or SCP-ECG's would turn every mutation away."""
+    return struct.pack("<H", binascii.crc_hqx(content[2:], 0xFFFF)) + content[2:]
+
+
+def test_damaged_files_give_a_recording_or_an_input_error(tmp_path):
+    rng = random.Random(0)
+    paths = []
+    for form in ("scp", "kardia", "brainvision", "hl7", "muse", "ishne", "xdf", "philips", "ods"):
+        whole = tmp_path / form
+        (writers.WRITERS | writers.OTHER_WRITERS)[form](whole)
+        for number, content in enumerate(mutations(whole.read_bytes(), rng)):
+            paths.append(Path(f"{whole}.{number}"))
+            paths[-1].write_bytes(with_checksum(content) if form == "scp" else content)
+    read = [line.startswith("read") for line in outcomes(*paths)]
+    assert 0 < sum(read) < len(read)
