@@ -8,11 +8,12 @@ from matplotlib.figure import Figure
 from scipy.stats import binned_statistic
 
 from ecgnet.io.recording import Recording
-from ecgnet.report.style import INK, beat_shapes, class_styles
+from ecgnet.report.style import INK, MUTED, beat_shapes, class_styles
 from ecgnet.results.beats import Beats
 from ecgnet.results.events import CLIP_S, Event
 from ecgnet.results.kinds import KINDS
 from ecgnet.results.rates import between_two
+from ecgnet.results.spectrum import BANDS_HZ, Spectrum
 from ecgnet.stretches import Reason, of_other_reasons
 
 _TREND_BINS = 500
@@ -137,4 +138,18 @@ def typical_beats(recording: Recording, beats: Beats) -> Figure:
         axes.set_visible(False)
     figure.supxlabel("Seconds from the beat", size=9)
     figure.supylabel("mV" if recording.units == "mV" else "Amplitude", size=9)
+    return figure
+
+
+def variability(spectrum: Spectrum) -> Figure:
+    """The spectrum of the normal-to-normal intervals, over its two bands."""
+    figure = Figure((3.5, 1.7), layout="constrained")
+    axes = figure.subplots()
+    # Slower swings are far larger, and would flatten the rest.
+    is_shown = (spectrum.hertz >= 0.03) & (spectrum.hertz <= 0.45)
+    axes.plot(spectrum.hertz[is_shown], spectrum.density[is_shown], color=INK, linewidth=0.8)
+    for shade, (name, (low, high)) in zip((0.2, 0.08), BANDS_HZ.items(), strict=True):
+        axes.axvspan(low, high, color=MUTED, alpha=shade, linewidth=0)
+        axes.text((low + high) / 2, 1.02, name.upper(), ha="center", transform=axes.get_xaxis_transform())
+    axes.set(xlabel="Hz", ylabel="ms² / Hz", ylim=(0, None))
     return figure

@@ -24,6 +24,7 @@ class Finding(NamedTuple):
     overview: str
     examples: list[tuple[str, Strip]]  # the longest, each in words and as a strip of its onset
     others: int
+    is_serious: bool
 
 
 def _size(event: Event) -> str:
@@ -44,6 +45,8 @@ def _overview(kind: Kind, events: list[Event], summary: dict[str, Any]) -> str:
         parts.append(f"{summary[kind.name]['burden_percent']:.1f} % of the analysable time")
     if are_several and kind.lane and kind.sized_in == "beats":
         parts.append(f"at up to {max(event.rate_bpm or 0 for event in events):.0f} a minute")
+    if are_several and kind.serious_below_bpm:
+        parts.append(f"down to {min(event.rate_bpm or 0 for event in events):.0f} a minute")
     return ", ".join(parts)
 
 
@@ -60,15 +63,16 @@ def own_events(kind: Kind, events: list[Event]) -> list[Event]:
 def findings(beats: Beats, events: list[Event], summary: dict[str, Any]) -> Iterator[Finding]:
     for kind in KINDS.values():
         own = own_events(kind, events)
+        serious = [event for event in own if kind.is_serious_at(event.rate_bpm)]
         examples = []
-        for event in own[: _MOST_SERIOUS_STRIPS if kind.is_serious else _MOST_OTHER_STRIPS]:
+        for event in serious[:_MOST_SERIOUS_STRIPS] or own[:_MOST_OTHER_STRIPS]:
             rate = f", {event.rate_bpm:.0f} a minute" if event.rate_bpm and kind.shows_rate else ""
             words = f"{_size(event)}{rate}, at {moment(beats, event.start_s)}"
             words += ", confirmed by a person" if beats.review.is_confirmed(event) else ""
             start_s = showing(beats, event.start_s, event.stop_s)
             examples.append((words, Strip(kind.name, f"{kind.title}, {words}", start_s, event.start_s)))
         if own:
-            yield Finding(kind, _overview(kind, own, summary), examples, len(own) - len(examples))
+            yield Finding(kind, _overview(kind, own, summary), examples, len(own) - len(examples), bool(serious))
 
 
 def caveats(beats: Beats, summary: dict[str, Any]) -> Iterator[str]:

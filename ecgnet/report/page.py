@@ -24,6 +24,8 @@ from ecgnet.results.beats import Beats
 from ecgnet.results.events import CLIP_S, Event
 from ecgnet.results.kinds import KINDS, PAUSE
 from ecgnet.results.rates import RATE_INTERVALS
+from ecgnet.results.spectrum import spectrum_of
+from ecgnet.results.summary import nn_series
 from ecgnet.stretches import covered_seconds
 from ecgnet.version import __version__
 
@@ -56,13 +58,15 @@ def _charts(recording: Recording, beats: Beats, events: list[Event]) -> dict[str
         }
     if beats.reliable.any():
         figures |= {"poincare": charts.poincare(beats), "typical": charts.typical_beats(recording, beats)}
+    if spectrum := spectrum_of(*nn_series(beats.timeline(), events)):
+        figures["spectrum"] = charts.variability(spectrum)
     return {name: _as_url(figure) for name, figure in figures.items()}
 
 
 def _contents(recording: Recording, beats: Beats) -> dict[str, Any]:
     summary = beats.summary()
     events = beats.events()
-    found = list(findings(beats, events, summary))
+    found = sorted(findings(beats, events, summary), key=lambda finding: not finding.is_serious)
     groups = {
         "Strips of the findings": [strip for finding in found for _, strip in finding.examples],
         "Other strips": list(overview_strips(beats)),

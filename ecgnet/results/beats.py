@@ -150,6 +150,18 @@ class Beats:
         _, first, order = np.unique(self.sample, return_index=True, return_inverse=True)
         return rates.heart_rate(rates.between_two(self.reliable[first], self.rr[first]))[order]
 
+    def nn_intervals(self) -> tuple[np.ndarray, np.ndarray]:
+        """The time at which each normal-to-normal interval ends, and its length, in seconds.
+
+        They lie between two reliable N beats, outside atrial fibrillation and unreadable stretches.
+
+        Example:
+            >>> times, intervals = ecgnet.annotate("recording.csv").nn_intervals()
+            >>> bool(0.7 < intervals.mean() < 1)
+            True
+        """
+        return summary.nn_series(self.timeline(), self.events())
+
     def events(self) -> list[Event]:
         """The findings in time order, each with ``kind``, ``start_s``, ``stop_s``, ``beats`` and ``rate_bpm``.
 

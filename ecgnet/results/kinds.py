@@ -5,9 +5,9 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 from ecgnet.results.events import Event, Span, Timeline
-from ecgnet.results.finders import arrests
+from ecgnet.results.finders import arrests, bradycardia, patterns
 from ecgnet.results.finders.episodes import Episodes
-from ecgnet.results.finders.patterns import TACHYCARDIA_BPM, VENTRICULAR_RUN, pattern, ventricular_tachycardias
+from ecgnet.results.finders.patterns import TACHYCARDIA_BPM, pattern
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class Kind:
     find: Callable[[Timeline], list[Span]]
     _: KW_ONLY
     is_serious: bool = False
+    serious_below_bpm: float = 0  # for a kind that is serious only when it is this slow
     needs_rhythm: bool = False  # whether it takes a model with a rhythm output
     part_of: str | None = None  # a kind that also covers some of these events, which the report must not count twice
     sized_in: Literal["beats", "time"] = "beats"
@@ -28,6 +29,9 @@ class Kind:
     wfdb_note: str | None = None  # where two overlap, the more serious is the rhythm
     hold_s: float = 2.0  # a live event is over when it has not grown for this long
     is_exact: bool = False  # whether one more beat would undo it, so that a stream must wait before telling
+
+    def is_serious_at(self, rate_bpm: float | None) -> bool:
+        return self.is_serious or (rate_bpm is not None and rate_bpm < self.serious_below_bpm)
 
 
 VENTRICULAR_FIBRILLATION = Kind(
@@ -45,7 +49,7 @@ VENTRICULAR_TACHYCARDIA = Kind(
     "ventricular_tachycardia",
     "Ventricular tachycardia",
     f"three or more V beats at {TACHYCARDIA_BPM} a minute or more",
-    ventricular_tachycardias,
+    patterns.ventricular_tachycardias,
     is_serious=True,
     lane="VT",
     colour="#c24a00",
@@ -91,13 +95,39 @@ _ROWS = (
     PAUSE,
     ATRIAL_FIBRILLATION,
     Kind(
+        "supraventricular_tachycardia",
+        "Supraventricular tachycardia",
+        f"three or more S beats at {TACHYCARDIA_BPM} a minute or more",
+        patterns.supraventricular_tachycardias,
+        lane="SVT",
+        colour="#3a9bd5",
+        wfdb_note="(SVTA",
+    ),
+    Kind(
+        "bradycardia",
+        "Bradycardia",
+        f"under {bradycardia.BRADYCARDIA_BPM} a minute for {bradycardia.SHORTEST_S} s or more, at its slowest rate",
+        bradycardia.bradycardias,
+        serious_below_bpm=bradycardia.EXTREME_BPM,
+        sized_in="time",
+        lane="slow",
+        wfdb_note="(SBR",
+        hold_s=60,
+    ),
+    Kind(
         "ventricular_run",
         "Slower ventricular run",
         f"three or more V beats at under {TACHYCARDIA_BPM} a minute",
-        pattern(VENTRICULAR_RUN),
+        pattern(patterns.VENTRICULAR_RUN),
         part_of=VENTRICULAR_TACHYCARDIA.name,
     ),
-    Kind("supraventricular_run", "Supraventricular run", "three or more S beats in a row", pattern("S{3,}")),
+    Kind(
+        "supraventricular_run",
+        "Slower supraventricular run",
+        f"three or more S beats at under {TACHYCARDIA_BPM} a minute",
+        pattern(patterns.SUPRAVENTRICULAR_RUN),
+        part_of="supraventricular_tachycardia",
+    ),
     Kind(
         "ventricular_couplet",
         "Ventricular couplet",
@@ -112,6 +142,14 @@ _ROWS = (
         "three or more single V beats, with one N between each two",
         pattern("(?<!V)V(?:NV(?!V)){2,}"),
         hold_s=4,
+    ),
+    Kind(
+        "ventricular_trigeminy",
+        "Ventricular trigeminy",
+        "three or more single V beats, with two N between each two",
+        pattern("(?<!V)V(?:NNV(?!V)){2,}"),
+        wfdb_note="(T",
+        hold_s=6,
     ),
     Kind(
         "paced",

@@ -8,6 +8,7 @@ import numpy as np
 from ecgnet.results import rates
 from ecgnet.results.events import Event, Timeline, stretches_of
 from ecgnet.results.kinds import ATRIAL_FIBRILLATION, KINDS, not_assessed
+from ecgnet.results.spectrum import band_powers, spectrum_of
 from ecgnet.stretches import Stretch, covered_seconds, overlaps, without
 
 _INSTANT_S = 1e-6  # an episode includes its last beat
@@ -52,6 +53,12 @@ def normal_intervals(line: Timeline, events: list[Event]) -> np.ndarray:
     return rates.between_two((line.aami == "N") & ~is_fibrillating, _reliable_intervals(line))
 
 
+def nn_series(line: Timeline, events: list[Event]) -> tuple[np.ndarray, np.ndarray]:
+    intervals = normal_intervals(line, events)
+    is_known = ~np.isnan(intervals)
+    return line.time[is_known], intervals[is_known]
+
+
 def rhythm_figures(line: Timeline, events: list[Event]) -> dict[str, Any]:
     counts = Counter(event.kind for event in events)
     skipped = [name for name in not_assessed(bool(line.rhythm)) if not counts[name]]  # a person may have marked one
@@ -60,5 +67,5 @@ def rhythm_figures(line: Timeline, events: list[Event]) -> dict[str, Any]:
         "events": {name: counts[name] for name in KINDS if name not in skipped},
         "not_assessed": skipped,
         "atrial_fibrillation": None if ATRIAL_FIBRILLATION.name in skipped else _fibrillation(line, episodes),
-        "hrv": rates.variability(normal_intervals(line, events)),
+        "hrv": rates.variability(normal_intervals(line, events)) | band_powers(spectrum_of(*nn_series(line, events))),
     }

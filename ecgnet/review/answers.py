@@ -59,7 +59,7 @@ def about(session: Session, request: Request) -> Answer:
         "isCalibrated": session.recording.units == "mV",
         "classes": classes,
         "kinds": {
-            name: {"title": kind.title, "isSerious": kind.is_serious, "colour": kind.colour, "lane": kind.lane}
+            name: {"title": kind.title, "colour": kind.colour, "lane": kind.lane}
             | {"definition": kind.definition, "isRhythm": kind.sized_in == "time"}
             for name, kind in KINDS.items()
         },
@@ -84,9 +84,12 @@ def _findings(session: Session) -> list[dict[str, Any]]:
             for event in own_events(kind, events)
         ]
         own += [(v.start_s, v.stop_s, 0, None, False) for v in beats.review.verdicts if v[2:] == (kind.name, False)]
-        own.sort(key=lambda row: (round(row[0] - row[1], 2), row[0]))
+        own.sort(key=lambda row: (not kind.is_serious_at(row[3]), round(row[0] - row[1], 2), row[0]))
         keys = ("start", "stop", "beats", "rate", "isConfirmed")
-        rows += [{"kind": kind.name, **dict(zip(keys, row, strict=True))} for row in own]
+        rows += [
+            {"kind": kind.name, "isSerious": kind.is_serious_at(row[3]), **dict(zip(keys, row, strict=True))}
+            for row in own
+        ]
     return rows
 
 

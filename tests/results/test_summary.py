@@ -13,7 +13,7 @@ from tests.results.paper import beats_from
         ("NVNNVVNVV", [("ventricular_couplet", 2)] * 2),
         ("NVVVNVVVVVN", [("ventricular_run", 3), ("ventricular_run", 5)]),
         ("NVNVNVNVNN", [("ventricular_bigeminy", 7)]),
-        ("NVNVNNVNNV", []),
+        ("NVNVNNVNNV", [("ventricular_trigeminy", 7)]),
         ("NVNVNVVN", [("ventricular_couplet", 2)]),
         ("NSSNSSSN", [("supraventricular_run", 3)]),
         ("NVvVNSsSS", []),
@@ -138,6 +138,7 @@ def test_an_episode_goes_on_through_a_minute_without_a_reliable_beat(doubtful, e
 def test_variability_on_paper_and_without_the_ectopic_beat():
     rr = [np.nan, *[0.8, 0.9] * 6, 0.5, 1.2]
     assert beats_from("N" * 13 + "VN", rr).summary()["hrv"] == {
+        **dict.fromkeys(["lf_ms2", "hf_ms2", "lf_hf"]),
         "intervals": 12,
         "sdnn_ms": 52.22,
         "rmssd_ms": 100,

@@ -12,9 +12,10 @@ from ecgnet.stretches import runs
 
 TACHYCARDIA_BPM = 100
 VENTRICULAR_RUN = "V{3,}"
+SUPRAVENTRICULAR_RUN = "S{3,}"
 _STRAY = re.compile(r"(?<=VV)[^V|]{1,2}(?=VV)|(?<=VVV)[^V|](?=V)|(?<=V)[^V|](?=VVV)")
 _STRAY_TOLERANCE = 1.25  # a stray label's intervals are those of the run; a real normal beat's are longer
-_RUN_ENDING_S = 0.8  # a longer interval parts a tachycardia from slower ventricular beats
+_RUN_ENDING_S = 0.8  # a longer interval parts a tachycardia from slower beats of its class
 _LONGEST_DOUBT_S = 10  # a tachycardia is taken to go on through this long without a reliable beat
 
 
@@ -100,3 +101,7 @@ def ventricular_tachycardias(line: Timeline) -> list[Span]:
                 start = found.pop()[0]
             found.append((start, stop))
     return [line.span(first, last) for first, last in found]
+
+
+def supraventricular_tachycardias(line: Timeline) -> list[Span]:
+    return [line.span(*part) for run in _matches(line, SUPRAVENTRICULAR_RUN) for part in _fast_parts(line, *run)]

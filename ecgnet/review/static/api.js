@@ -30,6 +30,7 @@ export const askBytes = async (name, request) => (await post(name, request)).arr
  * @property {number} stop
  * @property {number} beats
  * @property {number | null} rate
+ * @property {boolean} isSerious
  * @property {boolean | null} isConfirmed
  */
 

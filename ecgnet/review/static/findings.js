@@ -41,7 +41,7 @@ function kindRow(kind) {
   const dismissed = own.filter((row) => row.isConfirmed === false).length;
   const confirmed = own.filter((row) => row.isConfirmed).length;
   const said = [confirmed && `${confirmed} ✓`, dismissed && `${dismissed} ✗`].filter(Boolean).join(", ");
-  const className = `${KINDS[kind].isSerious ? "serious" : ""} ${kind === rows[current].kind ? "current" : ""}`;
+  const className = `${own[0].isSerious ? "serious" : ""} ${kind === rows[current].kind ? "current" : ""}`;
   const count = element("span", {}, element("small", {}, said ? `${said} of ` : ""), grouped(own.length));
   return element("li", { className, onclick: choosing(rows.indexOf(own[0])) }, KINDS[kind].title, count);
 }

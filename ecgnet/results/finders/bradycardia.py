@@ -1,0 +1,57 @@
+"""Stretches of a slow heart rate."""
+
+import numpy as np
+
+from ecgnet.results.events import Span, Timeline
+from ecgnet.results.rates import between_two
+from ecgnet.stretches import runs
+
+BRADYCARDIA_BPM = 50
+EXTREME_BPM = 35
+SHORTEST_S = 15
+_SLOW_S = 60 / BRADYCARDIA_BPM + 1e-6
+_MERGED_S = 300  # so that a night just around the limit is one episode, and not hundreds
+
+
+def _windows(time: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first and the last beat of each stretch that is just long enough."""
+    lasts = np.searchsorted(time, time + SHORTEST_S - 1e-6)
+    firsts = np.flatnonzero(lasts < len(time))
+    return firsts, lasts[firsts]
+
+
+def _slowest_rate(time: np.ndarray) -> float:
+    """Infinite if these beats span too little."""
+    firsts, lasts = _windows(time)
+    return float((60 * (lasts - firsts) / (time[lasts] - time[firsts])).min(initial=np.inf))
+
+
+def _in_a_slow_window(time: np.ndarray, rr: np.ndarray) -> np.ndarray:
+    """For the interval before each beat. A window's longest interval is left out, since one pause is no rhythm."""
+    firsts, lasts = _windows(time)
+    bounds = np.c_[firsts + 1, lasts + 1].ravel()
+    longest = np.maximum.reduceat(np.r_[rr, 0], bounds)[::2]  # NaN if any is unknown
+    others = lasts - firsts - 1
+    is_slow = (others > 0) & (time[lasts] - time[firsts] - longest > others * _SLOW_S)
+    begun = np.bincount(firsts[is_slow] + 1, minlength=len(time) + 1)
+    ended = np.bincount(lasts[is_slow] + 1, minlength=len(time) + 1)
+    return (begun - ended).cumsum()[:-1] > 0
+
+
+def bradycardias(line: Timeline) -> list[Span]:
+    """The rate of each is that of its slowest 15 s."""
+    rr = between_two(line.reliable, line.rr)
+    found: list[tuple[int, int, float]] = []
+    for start, stop in runs(_in_a_slow_window(line.time, rr)).tolist():
+        # From the beat before the first slow interval to that after the last.
+        is_slow = rr[start:stop] > _SLOW_S
+        first = start + int(is_slow.argmax()) - 1
+        last = stop - int(is_slow[::-1].argmax()) - 1
+        rate = _slowest_rate(line.time[first : last + 1])
+        if rate >= BRADYCARDIA_BPM:
+            continue
+        if found and line.time[first] - line.time[found[-1][1]] <= _MERGED_S:
+            first, _, earlier_rate = found.pop()
+            rate = min(rate, earlier_rate)
+        found.append((first, last, rate))
+    return [line.span(first, last)._replace(rate_bpm=round(rate, 1)) for first, last, rate in found]
