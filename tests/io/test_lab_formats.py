@@ -140,9 +140,10 @@ def test_movesense_with_a_lost_packet(path):
         ecgnet.read(path)
 
 
-def test_fitbit(path):
+@pytest.mark.parametrize("separator", ",;")
+def test_fitbit(path, separator):
     row = f"1,Thu Mar 04 05:06:07 UTC 2021,[{' '.join(map(str, SAMPLES))}]\n"
-    path.write_text(f"reading_id,reading_time,waveform_samples\n{row}")
+    path.write_text(f"A title\nreading_id,Reading_Time,waveform_samples\n{row}".replace(",", separator))
     recording = ecgnet.read(path)
     assert (recording.fs, recording.start.hour) == (250, 5)
     np.testing.assert_array_equal(recording.signal, SAMPLES)
@@ -170,6 +171,13 @@ def test_rows_of_packets_are_one_lead(path, size, first):
         recording = ecgnet.read(path, fs=None if first == "timestamp" else 500)
     assert recording.fs == 500
     np.testing.assert_array_equal(recording.signals, SAMPLES[:, None])
+
+
+def test_a_packets_columns_may_be_in_any_order(path):
+    order = sorted(range(16), key=str)
+    np.savetxt(path, SAMPLES.reshape(-1, 16)[:, order], "%d", ",", header=",".join(f"s{at}" for at in order))
+    with pytest.warns(InputWarning, match="packet"):
+        np.testing.assert_array_equal(ecgnet.read(path, fs=500).signal, SAMPLES)
 
 
 def test_leads_that_are_nearly_the_same_are_no_packets(path):

@@ -1,5 +1,6 @@
 """Known exporters. Each looks at a file's first lines, and gives their layout if they are its own."""
 
+import itertools
 import json
 import re
 import warnings
@@ -7,7 +8,7 @@ from collections.abc import Callable
 from datetime import datetime, timedelta
 
 from ecgnet.errors import InputError, InputWarning
-from ecgnet.io.names import millivolts_per
+from ecgnet.io.names import millivolts_per, plain
 from ecgnet.io.opensignals import Sensor, start_of
 from ecgnet.io.source import clock_time
 from ecgnet.io.text import cells, grid
@@ -110,7 +111,7 @@ def _one_listed_recording(device: str) -> Callable[[list[str]], list[str]]:
     seen: list[str] = []
 
     def as_column(block: list[str]) -> list[str]:
-        recordings = [line for line in block if line.strip()]
+        recordings = [line for line in block if "[" in line]
         seen.extend(recordings[:2])
         if len(seen) > 1:
             raise InputError(f"this {device} file holds several recordings; save the header and one row to a file")
@@ -120,31 +121,33 @@ def _one_listed_recording(device: str) -> Callable[[list[str]], list[str]]:
     return as_column
 
 
-def _listing_row(lines: list[str], *columns: str) -> dict[str, str] | None:
-    """The cells of the first row without its list of samples, if the header has these columns."""
-    names = cells.split(lines[0], ",")
-    row = next((line for line in lines[1:] if line.strip()), "")
-    if not (set(columns) <= set(names) and "[" in row):
-        return None
-    return dict(zip(names, cells.split(re.sub(r"\[.*\]", "", row), ","), strict=False))
+def _listing_row(lines: list[str], *columns: str) -> tuple[int, dict[str, str]] | None:
+    """The index of the first row with a list of samples, and its other cells; if a header above has these columns."""
+    first = next((at for at, line in enumerate(lines[:_HEADER_LINES]) if re.search(r"\[ *-?\d", line)), 0)
+    for header, separator in itertools.product(lines[:first], ",;\t"):
+        names = [plain(name).replace(" ", "_") for name in cells.split(header, separator)]
+        if set(columns) <= set(names):
+            values = cells.split(re.sub(r"\[.*\]", "", lines[first]), separator)
+            return first, dict.fromkeys(names, "") | dict(zip(names, values, strict=False))
+    return None
 
 
 def withings(lines: list[str]) -> Layout | None:
     """One row for each recording, whose ``signal`` cell is a list of microvolts."""
-    about = _listing_row(lines, "frequency", "signal")
-    if about is None:
+    if not (found := _listing_row(lines, "frequency", "signal")):
         return None
+    first, about = found
     start = clock_time(about.get("date", ""), "%Y-%m-%d %H:%M:%S")
-    return Layout(1, "|", [("ECG", "uV")], float(about["frequency"]), start, _one_listed_recording("Withings"))
+    return Layout(first, "|", [("ECG", "uV")], float(about["frequency"]), start, _one_listed_recording("Withings"))
 
 
 def fitbit(lines: list[str]) -> Layout | None:
     """One row for each recording, whose ``waveform_samples`` cell is a list of counts."""
-    about = _listing_row(lines, "reading_time", "waveform_samples")
-    if about is None:
+    if not (found := _listing_row(lines, "reading_time", "waveform_samples")):
         return None
+    first, about = found
     start = clock_time(about["reading_time"].replace("UTC", "+0000"), "%a %b %d %H:%M:%S %z %Y")
-    return Layout(1, "|", [("Lead I", "")], _FITBIT_RATE, start, _one_listed_recording("Fitbit"))
+    return Layout(first, "|", [("Lead I", "")], _FITBIT_RATE, start, _one_listed_recording("Fitbit"))
 
 
 class _LabChartBlocks:

@@ -15,6 +15,10 @@ def _stem(name: str) -> str:
     return re.sub(r"[\W_]*\d+\W*$", "", name)
 
 
+def _number(name: str) -> int:
+    return int(["0", *re.findall(r"\d{1,9}", name)][-1])
+
+
 def packet_columns(names: Sequence[str], heads: Sequence[np.ndarray]) -> tuple[str, list[int]]:
     """The shared name and the indices of the columns that make up a packet; none if they are leads.
 
@@ -22,6 +26,7 @@ def packet_columns(names: Sequence[str], heads: Sequence[np.ndarray]) -> tuple[s
     """
     stem, count = Counter(map(_stem, names)).most_common(1)[0]
     own = [index for index, name in enumerate(names) if _stem(name) == stem]
+    own.sort(key=lambda index: _number(names[index]))  # a program may have sorted them as text
     if count < 2 or len(heads[own[0]]) < _FEWEST_ROWS:
         return stem, []
     rows = np.stack([heads[index][:_JUDGED_ROWS] for index in own], 1)
