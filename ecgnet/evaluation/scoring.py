@@ -19,6 +19,7 @@ from ecgnet.datasets.splits import record_name
 from ecgnet.errors import InputError, InputWarning, naming
 from ecgnet.evaluation.confusion import LEARNING_PERIOD_S, confusion
 from ecgnet.evaluation.episodes import tally_figures
+from ecgnet.evaluation.findings import finding_figures, finding_tallies
 from ecgnet.evaluation.matching import pair_beats
 from ecgnet.evaluation.recordings import Tally, recording_figures, recording_tally
 from ecgnet.evaluation.rhythms import rhythm_tallies
@@ -32,6 +33,7 @@ from ecgnet.io.recording import Recording
 from ecgnet.io.source import ReadOptions
 from ecgnet.progress import with_progress
 from ecgnet.results.beats import Beats
+from ecgnet.results.kinds import KINDS
 
 RULES = {"literature": 0, "ec57": LEARNING_PERIOD_S}  # and the second from which each scores
 
@@ -81,6 +83,7 @@ class _Scores:
         self.protocol = protocol
         self.matrices: dict[str, dict[str, np.ndarray]] = {rules: {} for rules in RULES}
         self.tallies: dict[str, dict[str, Any]] = {rules: defaultdict(int) for rules in RULES}
+        self.findings: dict[str, Any] = defaultdict(int)
         self.confidence = [np.empty(0)]
         self.is_right = [np.empty(0, bool)]
         self.recordings: list[tuple[frozenset[Diagnosis], Tally]] = []
@@ -124,6 +127,8 @@ class _Scores:
         for rules, start_s in RULES.items():
             for kind, tally in rhythm_tallies(loaded.annotations, beats, start_s).items():
                 self.tallies[rules][kind] += tally
+        for kind, tally in finding_tallies(loaded.annotations, beats).items():
+            self.findings[kind] += tally
         return True
 
     def figures(self) -> dict[str, Any]:
@@ -133,6 +138,7 @@ class _Scores:
         for rules, by_record in self.matrices.items():
             figures[rules] = gross_figures(by_record, list(self.model.classes), rules == "ec57") if by_record else {}
             figures[rules]["episodes"] = {kind: tally_figures(tally) for kind, tally in self.tallies[rules].items()}
+        figures["findings"] = {kind: finding_figures(self.findings[kind]) for kind in KINDS if kind in self.findings}
         return figures | {"recordings": recording_figures(self.recordings) if self.recordings else None}
 
 

@@ -83,6 +83,9 @@ def evaluation_text(result: dict[str, Any]) -> str:
             parts += [f"Accuracy: {_cell(scores['accuracy'])}", _record_table(scores)]
         if scores["episodes"]:
             parts.append(_episode_table(scores["episodes"]))
+    if findings := result["findings"]:
+        rows = [[kind.replace("_", " "), *entry.values()] for kind, entry in findings.items()]
+        parts += ["== Findings", table([["episodes", "reference", "given", "Se", "+P", "false in 24 h"], *rows])]
     if recordings := result["recordings"]:
         parts += ["== Labels of whole recordings, with detected beats", _recording_table(recordings)]
         parts += [f"F1 of atrial fibrillation: {_cell(recordings['atrial_fibrillation_f1'])}"]

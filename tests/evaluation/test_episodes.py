@@ -7,6 +7,7 @@ import pytest
 import wfdb
 
 from ecgnet.evaluation.episodes import episode_tally, run_tallies, tally_figures
+from ecgnet.evaluation.findings import finding_figures, finding_tallies
 from ecgnet.evaluation.recordings import recording_tally
 from ecgnet.evaluation.rhythms import rhythm_tallies
 from ecgnet.io.annotations import Annotations
@@ -134,3 +135,13 @@ def test_labels_of_whole_recordings_are_scored(run, tmp_path):
 
 def test_a_detector_without_detection_is_refused(run, patients):
     assert run("evaluate", patients, "--detector", "hilbert").refused("--peaks detect")
+
+
+def test_each_finding_is_missed_found_or_invented():
+    reference = annotations_of(dict(enumerate("NVVNNNVVNNNNNAAANN[VVVV]N", 1)))
+    beats = beats_from("NVVNNNNNNVVNNSSSNNNNVVNNN", duration_s=3605)
+    figures = {kind: finding_figures(tally) for kind, tally in finding_tallies(reference, beats).items()}
+    assert figures["ventricular_couplet"] == {"reference": 2, "given": 2, "se": 50, "ppv": 50, "false_a_day": 24}
+    assert figures["supraventricular_run"] == {"reference": 1, "given": 1, "se": 100, "ppv": 100, "false_a_day": 0}
+    assert (figures["ventricular_fibrillation"]["se"], figures["pause"]["reference"]) == (0, 0)
+    assert not {"atrial_fibrillation", "paced"} & set(figures)

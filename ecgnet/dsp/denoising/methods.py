@@ -1,6 +1,7 @@
 """The denoising methods. Each maps a piece of signal with no gaps to one of the same length and timing."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 import pywt
@@ -32,6 +33,15 @@ def _hum_frequencies(x: np.ndarray, fs: float, mains: int | None) -> list[float]
     return found
 
 
+@lru_cache(maxsize=8)
+def _passband(fs: float) -> np.ndarray:
+    """Kept, since designing it takes longer than filtering a strip."""
+    sections = [butter(4, 0.5, "highpass", fs=fs, output="sos")]
+    if fs > 220:
+        sections.append(butter(4, 100, fs=fs, output="sos"))
+    return np.vstack(sections)
+
+
 def bandpass(x: np.ndarray, fs: float, mains: int | None = None) -> np.ndarray:
     """Zero-phase 0.5 to 100 Hz, with notches at the mains."""
     for hum in _hum_frequencies(x, fs, mains):
@@ -42,11 +52,8 @@ def bandpass(x: np.ndarray, fs: float, mains: int | None = None) -> np.ndarray:
         before, after = (waves[:pad] @ np.linalg.lstsq(waves[pad:], end[:fitted])[0] for end in (x, x[::-1]))
         notch = tf2sos(*iirnotch(min(hum, 0.4999 * fs), hum / 2, fs))
         x = sosfiltfilt(notch, np.r_[before, x, after[::-1]], padlen=0)[pad:-pad]
-    sections = [butter(4, 0.5, "highpass", fs=fs, output="sos")]
-    if fs > 220:
-        sections.append(butter(4, 100, fs=fs, output="sos"))
     pad = round(6 * fs)
-    return sosfiltfilt(np.vstack(sections), np.pad(x, pad, mode="symmetric"), padlen=0)[pad:-pad]
+    return sosfiltfilt(_passband(fs), np.pad(x, pad, mode="symmetric"), padlen=0)[pad:-pad]
 
 
 def _bands(x: np.ndarray, fs: float, wavelet: str, lowest_hz: float) -> list[np.ndarray]:
