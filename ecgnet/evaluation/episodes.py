@@ -1,4 +1,4 @@
-"""Episodes and runs, scored as ANSI/AAMI EC57 asks. Every score is a tally, so that records add up."""
+"""Scores of episodes and runs. Every score is a tally, so that records add up."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -30,7 +30,7 @@ def episode_tally(reference: Sequence[Stretch], found: Sequence[Stretch]) -> np.
     return np.array([*counts, shared, present, shared, given], float)
 
 
-def _longest_within(time: np.ndarray, is_ventricular: np.ndarray, start_s: float, stop_s: float) -> int:
+def longest_within(time: np.ndarray, is_ventricular: np.ndarray, start_s: float, stop_s: float) -> int:
     near = is_ventricular[np.searchsorted(time, start_s - WINDOW_S) : np.searchsorted(time, stop_s + WINDOW_S, "right")]
     return int(np.diff(stretches.runs(near)).max(initial=0))
 
@@ -46,7 +46,7 @@ def run_tallies(
     for column, ((time, is_ventricular), other) in zip((0, 2), ((reference, found), (found, reference)), strict=True):
         for start, stop in stretches.runs(is_ventricular, 2):
             kind = next(kind for kind, (least, most) in RUNS.items() if least <= stop - start <= most)
-            is_matched = _longest_within(*other, time[start], time[stop - 1]) >= RUNS[kind][0]
+            is_matched = longest_within(*other, time[start], time[stop - 1]) >= RUNS[kind][0]
             tallies[kind][column : column + 2] += is_matched, 1
     return tallies
 

@@ -18,6 +18,7 @@ from ecgnet.datasets.records import AnnotatedRecord, label_file, load_record
 from ecgnet.datasets.splits import record_name
 from ecgnet.errors import InputError, InputWarning, naming
 from ecgnet.evaluation.confusion import LEARNING_PERIOD_S, confusion
+from ecgnet.evaluation.ec57 import ec57_tallies
 from ecgnet.evaluation.episodes import tally_figures
 from ecgnet.evaluation.findings import finding_figures, finding_tallies
 from ecgnet.evaluation.matching import pair_beats
@@ -125,7 +126,8 @@ class _Scores:
             is_new = record_name(record) not in self.matrices["ec57"]
             self._add_beats(record_name(record) if is_new else str(record), loaded.annotations, beats)
         for rules, start_s in RULES.items():
-            for kind, tally in rhythm_tallies(loaded.annotations, beats, start_s).items():
+            tallies_of = ec57_tallies if rules == "ec57" else rhythm_tallies
+            for kind, tally in tallies_of(loaded.annotations, beats, start_s).items():
                 self.tallies[rules][kind] += tally
         for kind, tally in finding_tallies(loaded.annotations, beats).items():
             self.findings[kind] += tally

@@ -40,7 +40,8 @@ def spectrum_of(times: np.ndarray, intervals: np.ndarray) -> Spectrum | None:
     if span_s < _SHORTEST_S:
         return None
     window_s = min(span_s, _WINDOW_S)
-    starts = np.linspace(times[0], times[-1] - window_s, math.ceil(span_s / window_s))
+    # They overlap by half, or the taper would hide what happens at their ends.
+    starts = np.linspace(times[0], times[-1] - window_s, math.ceil(2 * span_s / window_s) - 1)
     elapsed = np.r_[0, intervals.cumsum()]
     covered_s = elapsed[np.searchsorted(times, starts + window_s, "right")] - elapsed[np.searchsorted(times, starts)]
     starts = starts[covered_s >= _LEAST_COVER * window_s]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import wfdb
 
+from ecgnet.evaluation.ec57 import ec57_tallies
 from ecgnet.evaluation.episodes import episode_tally, run_tallies, tally_figures
 from ecgnet.evaluation.findings import finding_figures, finding_tallies
 from ecgnet.evaluation.recordings import recording_tally
@@ -145,3 +146,22 @@ def test_each_finding_is_missed_found_or_invented():
     assert figures["supraventricular_run"] == {"reference": 1, "given": 1, "se": 100, "ppv": 100, "false_a_day": 0}
     assert (figures["ventricular_fibrillation"]["se"], figures["pause"]["reference"]) == (0, 0)
     assert not {"atrial_fibrillation", "paced"} & set(figures)
+
+
+def test_under_ec57_fibrillation_is_a_long_run_and_s_beats_make_runs():
+    reference = annotations_of(dict(enumerate(["N", "[", "]", "N", "A", "j", "N", "(AFIB", "N", "N", "(N", "N"], 1)))
+    tallies = ec57_tallies(reference, beats_from("VVVNSSNSSSNN"), 0)
+    assert {kind: tally.tolist() for kind, tally in tallies.items() if len(tally) == 4 and tally.any()} == {
+        "ventricular_short_run": [0, 0, 1, 1],
+        "ventricular_long_run": [0, 1, 0, 0],
+        "supraventricular_couplet": [1, 1, 1, 1],
+        "supraventricular_short_run": [0, 0, 1, 1],
+        "supraventricular_long_run": [0, 1, 0, 0],
+    }
+
+
+def test_under_ec57_flutter_is_left_out():
+    reference = annotations_of({0: "(AFIB", 40: "(AFL", 100: "(N"})
+    rhythm = {"atrial_fibrillation": 1.0 * (np.arange(1, 121) <= 110), "paced": np.zeros(120)}
+    beats = beats_from("N" * 120, rhythm=rhythm, duration_s=121)
+    assert ec57_tallies(reference, beats, 0)["atrial_fibrillation"].tolist() == [1, 1, 1, 1, 39, 40, 39, 49]
