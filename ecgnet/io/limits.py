@@ -8,6 +8,7 @@ LARGEST_JSON_BYTES = 200_000_000
 DEEPEST_XML = 100
 MOST_XML_ELEMENTS = 5_000_000  # a day of HL7 with every beat annotated has three million
 MOST_CELLS = 50_000_000  # of a workbook's sheet: a million rows of fifty columns
+MOST_PACKING = 200  # of a large part of a workbook; tables of numbers shrink some ten times
 PIECE_BYTES = 1 << 20  # unpacked at a time
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from ecgnet.errors import InputError
-from ecgnet.io.limits import DEEPEST_XML, MOST_CELLS
+from ecgnet.io.limits import MOST_CELLS
 
 _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
@@ -48,8 +48,8 @@ def _rows(path: Path) -> Iterator[tuple[int, list[Any]]]:
             if event == "start":
                 parents.append(element)
                 in_row += bool(in_row or is_row)
-                if len(parents) > DEEPEST_XML or in_row > _MOST_ROW_ELEMENTS:
-                    raise InputError(f"a workbook is limited to {DEEPEST_XML} levels of nesting; save it as CSV")
+                if in_row > _MOST_ROW_ELEMENTS:
+                    raise InputError(TOO_MANY_CELLS)
                 continue
             parents.pop()
             sheet += element.tag == f"{_TABLE}table"

@@ -13,14 +13,16 @@ from typing import IO, Any
 
 from ecgnet.errors import InputError, InputWarning, needing, parsing
 from ecgnet.io.atomic import writing
-from ecgnet.io.limits import MOST_CELLS, check_size
+from ecgnet.io.limits import MOST_CELLS, MOST_PACKING, check_size
 from ecgnet.io.ods import TOO_MANY_CELLS, ods_sheets
 from ecgnet.io.source import Source
 from ecgnet.io.text.table import open_text
+from ecgnet.io.xml_trees import check_nesting
 
 ZIP_MAGIC = b"PK\x03\x04"
 PARQUET_MAGIC = b"PAR1"
 _Rows = Iterable[Iterable[Any]]
+_LARGE_PART_BYTES = 10_000_000
 _MOST_ROWS = 1 << 24
 
 
@@ -60,13 +62,23 @@ def _write_sheet(rows: _Rows, file: IO[bytes]) -> int:
     return n_cells
 
 
+def _check_limits(archive: zipfile.ZipFile) -> None:
+    check_size(sum(member.file_size for member in archive.infolist()), "a workbook")
+    for member in archive.infolist():
+        if member.file_size > _LARGE_PART_BYTES + MOST_PACKING * member.compress_size:
+            raise InputError(f"a workbook may unpack to {MOST_PACKING} times its size; save the sheet as CSV")
+        if member.filename.endswith((".xml", ".rels")):
+            with archive.open(member) as part:
+                check_nesting(part)
+
+
 def open_workbook(path: Path, lead: str | None) -> Source:
     """Its largest sheet."""
     with parsing("the workbook", "save the sheet as CSV", quote=False), zipfile.ZipFile(path) as archive:
-        check_size(sum(member.file_size for member in archive.infolist()), "a workbook")
         names = archive.namelist()
-    if "xl/workbook.xml" not in names and "content.xml" not in names:
-        raise InputError("this is an archive, which ecgnet does not read; unpack it")
+        if "xl/workbook.xml" not in names and "content.xml" not in names:
+            raise InputError("this is an archive, which ecgnet does not read; unpack it")
+        _check_limits(archive)
     with tempfile.TemporaryDirectory() as folder:
         sizes: list[int] = []
         with parsing("the workbook", "save the sheet as CSV", quote=False), warnings.catch_warnings(action="ignore"):

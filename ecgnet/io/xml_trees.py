@@ -14,26 +14,37 @@ _UNUSED = "annotationSet"  # HL7's marks, which can be most of a file
 _MOST_KEPT = 500_000
 
 
-class _LimitedTree:
+class _Depth:
+    """A parser's target, which builds nothing."""
+
+    depth = 0
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        self.depth += 1
+        if self.depth > DEEPEST_XML:
+            raise InputError(f"XML is limited to {DEEPEST_XML} levels of nesting; export the ECG again")
+
+    def end(self, tag: str) -> None:
+        self.depth -= 1
+
+
+class _LimitedTree(_Depth):
     """A parser's target, which builds the tree as long as that stays within the limits."""
 
     def __init__(self) -> None:
         self._builder = TreeBuilder()
-        self._depth = 0
         self._unused_from = 0  # the depth of the element that is being passed over; 0 for none
         self._seen = 0
         self._kept = 0
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
-        self._depth += 1
+        super().start(tag, attributes)
         self._seen += 1
-        if self._depth > DEEPEST_XML:
-            raise InputError(f"XML is limited to {DEEPEST_XML} levels of nesting; export the ECG again")
         if self._seen > MOST_XML_ELEMENTS or self._kept > _MOST_KEPT:
             limits = f"{_MOST_KEPT:,} elements, or {MOST_XML_ELEMENTS:,} with annotations"
             raise InputError(f"XML is limited to {limits}; export it as EDF or ISHNE")
-        if not self._unused_from and self._depth > 1 and tag.endswith(_UNUSED):
-            self._unused_from = self._depth
+        if not self._unused_from and self.depth > 1 and tag.endswith(_UNUSED):
+            self._unused_from = self.depth
         if not self._unused_from:
             self._kept += 1
             self._builder.start(tag, attributes)
@@ -41,9 +52,9 @@ class _LimitedTree:
     def end(self, tag: str) -> None:
         if not self._unused_from:
             self._builder.end(tag)
-        elif self._unused_from == self._depth:
+        elif self._unused_from == self.depth:
             self._unused_from = 0
-        self._depth -= 1
+        super().end(tag)
 
     def data(self, text: str) -> None:
         if not self._unused_from:
@@ -77,3 +88,12 @@ def read_tree(file: IO[bytes]) -> Any:
         return parser.close()
     except DefusedXmlException:
         raise InputError("the XML file defines entities, which are not expanded; export it without them") from None
+
+
+def check_nesting(file: IO[bytes]) -> None:
+    """For XML that a library is about to read, which would follow it to any depth."""
+    from defusedxml import ElementTree
+
+    parser = ElementTree.XMLParser(target=_Depth())
+    while piece := file.read(PIECE_BYTES):
+        parser.feed(piece)

@@ -53,6 +53,15 @@ def test_outputs_change_together_or_not_at_all(run, tmp_path, command):
     assert contents(tmp_path / "out") == before
 
 
+def test_training_that_cannot_save_says_so_and_leaves_no_checkpoint(run, tiny_config, tmp_path):
+    assert run("train", "--config", tiny_config, "--output", tmp_path / "first").status == 0  # it fills the cache
+    with files_capped_at(50_000):
+        outcome = run("train", "--config", tiny_config, "--output", tmp_path / "second")
+    assert outcome.status == 2
+    assert "cannot write" in outcome.err
+    assert not [name for name in contents(tmp_path / "second") if name.endswith((".ckpt", ".partial"))]
+
+
 @pytest.mark.parametrize("fs", [360, 127.93])
 def test_annotations_are_the_bytes_that_wfdb_writes(tmp_path, fs):
     rng = np.random.default_rng(0)

@@ -6,9 +6,11 @@ import random
 import struct
 import subprocess
 import sys
+import zipfile
 import zlib
 from pathlib import Path
 
+import pydicom
 import pytest
 
 from tests.io import writers
@@ -47,6 +49,21 @@ def huge_ods(path):
     writers.ods(path, f'<table:table-row table:number-rows-repeated="90000">{cell}</table:table-row>')
 
 
+def workbook(path, content):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/workbook.xml", content)
+
+
+def huge_dicom(path):
+    writers.dicom(path)
+    dataset = pydicom.dcmread(path)
+    dataset.file_meta.TransferSyntaxUID = pydicom.uid.DeflatedExplicitVRLittleEndian
+    dataset.save_as(path)
+    head = path.read_bytes()[: 144 + pydicom.dcmread(path).file_meta.FileMetaInformationGroupLength]
+    packer = zlib.compressobj(wbits=-15)
+    path.write_bytes(head + (packer.compress(bytes(10**7)) + packer.flush(zlib.Z_FULL_FLUSH)) * 300)
+
+
 def test_each_container_has_its_limit(tmp_path):
     bombs = {
         "100 levels": lambda path: path.write_bytes(gzip.compress(b"<AnnotatedECG>" + b"<a>" * 10**7, 1)),
@@ -54,6 +71,9 @@ def test_each_container_has_its_limit(tmp_path):
         "JSON file": lambda path: path.write_text('{"data":' + "[" * 10**6),
         "2,000 MB": huge_mat,
         "cells": huge_ods,
+        "levels of nesting": lambda path: workbook(path, b"<a>" * 10**6),
+        "200 times": lambda path: workbook(path, b"<a>" + b"<a/>" * 10**7),
+        "DICOM is limited": huge_dicom,
     }
     paths = [tmp_path / str(number) for number in range(len(bombs))]
     for path, write in zip(paths, bombs.values(), strict=True):
