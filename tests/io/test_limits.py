@@ -2,18 +2,21 @@
 
 import binascii
 import gzip
+import json
 import random
 import struct
 import subprocess
 import sys
 import zipfile
 import zlib
-from pathlib import Path
 
 import pydicom
 import pytest
 
 from tests.io import writers
+from tests.io.test_binary_formats import write_edf
+from tests.io.test_text import LAYOUTS
+from tests.synthetic import synthetic_ecg, write_record
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are Linux's")
 # It prints a line for each file. The caps are on top of what the libraries need.
@@ -95,14 +98,28 @@ def with_checksum(content):
     return struct.pack("<H", binascii.crc_hqx(content[2:], 0xFFFF)) + content[2:]
 
 
+def whole_files(folder):
+    """One for each parser of our own."""
+    for form in ("scp", "kardia", "brainvision", "hl7", "muse", "ishne", "xdf", "philips", "ods"):
+        (writers.WRITERS | writers.OTHER_WRITERS)[form](folder / form)
+        yield folder / form
+    yield write_edf(folder / "a.edf")
+    yield write_record(folder, "wfdb", synthetic_ecg(6)).with_suffix(".hea")
+    packets = [{"ecg": {"Samples": list(range(at, at + 16)), "Timestamp": 128 * at}} for at in range(30)]
+    texts = {"movesense": json.dumps({"data": packets})} | {form: LAYOUTS[form] for form in ("plain", "labchart")}
+    for form, text in texts.items():
+        (folder / form).write_bytes(text if isinstance(text, bytes) else text.encode())
+        yield folder / form
+
+
 def test_damaged_files_give_a_recording_or_an_input_error(tmp_path):
     rng = random.Random(0)
     paths = []
-    for form in ("scp", "kardia", "brainvision", "hl7", "muse", "ishne", "xdf", "philips", "ods"):
-        whole = tmp_path / form
-        (writers.WRITERS | writers.OTHER_WRITERS)[form](whole)
+    for whole in whole_files(tmp_path):
         for number, content in enumerate(mutations(whole.read_bytes(), rng)):
-            paths.append(Path(f"{whole}.{number}"))
-            paths[-1].write_bytes(with_checksum(content) if form == "scp" else content)
+            paths.append(whole.with_stem(f"{whole.stem}-{number}"))
+            paths[-1].write_bytes(with_checksum(content) if whole.name == "scp" else content)
+            if whole.name == "brainvision":
+                paths[-1].with_suffix(".eeg").symlink_to(whole.with_suffix(".eeg"))
     read = [line.startswith("read") for line in outcomes(*paths)]
     assert 0 < sum(read) < len(read)
