@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 import wfdb
 
+import ecgnet
 from ecgnet.io.annotations import encode_annotations
+from ecgnet.review.exports import export
+from ecgnet.review.session import Session
 from tests.synthetic import synthetic_ecg, write_record
 
 COMMANDS = [
@@ -60,6 +63,17 @@ def test_training_that_cannot_save_says_so_and_leaves_no_checkpoint(run, tiny_co
     assert outcome.status == 2
     assert "cannot write" in outcome.err
     assert not [name for name in contents(tmp_path / "second") if name.endswith((".ckpt", ".partial"))]
+
+
+def test_a_reviews_exports_change_together_or_not_at_all(tmp_path):
+    record = write_record(tmp_path, "a", synthetic_ecg())
+    review = Session(ecgnet.read(record), ecgnet.annotate(record), tmp_path / "out", "a")
+    export(review)
+    review.edit("delete", [{"type": "no_beats", "samples": review.beats.sample[:3].tolist()}])
+    before = contents(tmp_path / "out")
+    with files_capped_at(20_000), pytest.raises(ecgnet.InputError, match="cannot write"):
+        export(review)
+    assert contents(tmp_path / "out") == before
 
 
 @pytest.mark.parametrize("fs", [360, 127.93])

@@ -11,6 +11,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from ecgnet.datasets import download
+from tests.cli.test_failed_writes import files_capped_at
 
 FILES = {"100.dat": b"samples", "100.hea": b"header", "101.atr": b"beats", "../x.dat": b"no", "docs/a.hea": b"no"}
 
@@ -82,6 +83,15 @@ def test_databases_with_folders(run, mirror, tmp_path, database, remote, local):
 def test_a_wrong_checksum_leaves_no_file(run, mirror, tmp_path):
     mirror.files["100.dat"] = b"changed"
     assert "wrong checksum" in run(*mirror.command).err
+    assert names(tmp_path) == [".unfinished"]
+
+
+def test_a_full_disk_is_told_and_leaves_no_part_of_a_file(run, mirror, tmp_path):
+    large = bytes(50_000)
+    mirror.files = {"100.dat": large, "SHA256SUMS.txt": f"{hashlib.sha256(large).hexdigest()} 100.dat\n".encode()}
+    with files_capped_at(20_000):
+        outcome = run(*mirror.command)
+    assert outcome.refused("cannot write", "make room")
     assert names(tmp_path) == [".unfinished"]
 
 
