@@ -1,14 +1,11 @@
 """Episodes and runs as PhysioNet's programs for ANSI/AAMI EC57 score them: ``epicmp -x`` and ``rxr``."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ecgnet import stretches
-from ecgnet.classes import AAMI, class_indices
+from ecgnet.classes import AAMI_EC57, class_indices
 from ecgnet.datasets.diagnoses import Diagnosis
-from ecgnet.evaluation.episodes import RUNS, episode_tally, longest_within
-from ecgnet.evaluation.matching import WINDOW_S
+from ecgnet.evaluation.episodes import Side, episode_tally, run_tallies
 from ecgnet.evaluation.rhythms import reference_rhythms, rhythm_tallies
 from ecgnet.io.annotations import Annotations
 from ecgnet.results.beats import Beats
@@ -17,56 +14,28 @@ from ecgnet.stretches import Stretch
 
 _AF = Diagnosis.ATRIAL_FIBRILLATION
 _VF = Diagnosis.VENTRICULAR_FIBRILLATION
-_LONG_RUN = 6
-_ESCAPES = ["e", "j"]  # which EC57 counts as S
 
 
-class _Side(NamedTuple):
-    """For one kind of run."""
-
-    time: np.ndarray
-    is_member: np.ndarray
-    episodes: list[Stretch]  # each counts as a long run
-
-    def runs(self) -> list[tuple[float, float, int]]:
-        """The start, the stop and the length of each. An episode's ends join the beats beside them."""
-        ends = [at for start, stop, _ in self.episodes for at in [start] * _LONG_RUN + [stop]]
-        order = np.argsort(np.r_[ends, self.time], kind="stable")
-        time = np.r_[ends, self.time][order]
-        is_member = np.r_[np.ones(len(ends), bool), self.is_member][order]
-        return [(time[start], time[stop - 1], stop - start) for start, stop in stretches.runs(is_member, 2).tolist()]
-
-    def longest(self, start_s: float, stop_s: float) -> int:
-        if stretches.within([Stretch(start_s - WINDOW_S, stop_s + WINDOW_S)], self.episodes):
-            return _LONG_RUN
-        return longest_within(self.time, self.is_member, start_s, stop_s)
-
-
-def _sides(time: np.ndarray, letters: np.ndarray, rhythms: list[Stretch], start_s: float) -> dict[str, _Side]:
-    atrial = stretches.union(stretches.clipped([each for each in rhythms if each.reason == _AF], start_s, np.inf))
-    ventricular = stretches.union(stretches.clipped([each for each in rhythms if each.reason == _VF], start_s, np.inf))
+def _sides(time: np.ndarray, letters: np.ndarray, rhythms: list[Stretch], start_s: float) -> dict[str, Side]:
+    atrial = stretches.union(stretches.clipped(stretches.of_reason(rhythms, _AF), start_s, np.inf))
+    ventricular = stretches.union(stretches.clipped(stretches.of_reason(rhythms, _VF), start_s, np.inf))
     is_scored = (time >= start_s) & ~stretches.overlaps(ventricular, time, time)
     time = time[is_scored]
     letters = letters[is_scored]
     is_atrial = (letters == "S") | ((letters == "N") & stretches.overlaps(atrial, time - 1e-6, time + 1e-6))
-    return {"": _Side(time, np.isin(letters, ["V", "F"]), ventricular), "supra": _Side(time, is_atrial, atrial)}
+    return {"": Side(time, np.isin(letters, ["V", "F"]), ventricular), "supra": Side(time, is_atrial, atrial)}
 
 
 def _run_tallies(annotations: Annotations, beats: Beats, start_s: float) -> dict[str, np.ndarray]:
     reference = annotations.beats()
-    letters = np.array(list(AAMI))[class_indices(reference.symbol, AAMI)]
-    letters[np.isin(reference.symbol, _ESCAPES)] = "S"
+    letters = np.array(list(AAMI_EC57))[class_indices(reference.symbol, AAMI_EC57)]
     rhythms = reference_rhythms(annotations, beats.fs, round(beats.duration_s * beats.fs))
     theirs = _sides(reference.sample / beats.fs, letters, rhythms, start_s)
     line = beats.timeline()
     ours = _sides(line.time, line.aami, stretches_of(beats.events(), _AF, _VF), start_s)
-    tallies = {prefix + kind: np.zeros(4, int) for prefix in theirs for kind in RUNS}
-    for prefix in theirs:
-        for column, own, other in ((0, theirs[prefix], ours[prefix]), (2, ours[prefix], theirs[prefix])):
-            for first_s, last_s, length in own.runs():
-                kind = next(kind for kind, (least, most) in RUNS.items() if least <= length <= most)
-                tallies[prefix + kind][column : column + 2] += other.longest(first_s, last_s) >= RUNS[kind][0], 1
-    return tallies
+    return {
+        prefix + kind: tally for prefix in theirs for kind, tally in run_tallies(theirs[prefix], ours[prefix]).items()
+    }
 
 
 def _fibrillation_tally(annotations: Annotations, beats: Beats, start_s: float) -> np.ndarray:

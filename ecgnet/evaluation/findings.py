@@ -41,7 +41,7 @@ def _reference_timeline(annotations: Annotations, beats: Beats, fibrillation: li
 
 def _reference_findings(annotations: Annotations, beats: Beats, rhythms: list[Stretch]) -> dict[str, list[Stretch]]:
     """For the kinds that the reference can tell: its beats under our definitions, or else its marks of rhythm."""
-    marked = {kind: [stretch for stretch in rhythms if stretch.reason == kind] for kind in (_VF, _VT, _AF)}
+    marked = {kind: stretches.of_reason(rhythms, kind) for kind in (_VF, _VT, _AF)}
     if not len(annotations.beats().sample):
         return {kind: marked[kind] for kind in (_VF, _VT)}
     events = kinds.find_events(_reference_timeline(annotations, beats, marked[_VF]))

@@ -5,7 +5,7 @@ import numpy as np
 from ecgnet import stretches
 from ecgnet.classes import AAMI
 from ecgnet.datasets.diagnoses import RHYTHMS, Diagnosis
-from ecgnet.evaluation.episodes import episode_tally, run_tallies
+from ecgnet.evaluation.episodes import Side, episode_tally, run_tallies
 from ecgnet.io.annotations import Annotations
 from ecgnet.results.beats import Beats
 from ecgnet.stretches import Stretch
@@ -44,5 +44,5 @@ def rhythm_tallies(annotations: Annotations, beats: Beats, start_s: float) -> di
         time = reference.sample / beats.fs
         is_ventricular = np.isin(reference.symbol, list(AAMI["V"] + AAMI["F"]))
         sides = [(time, is_ventricular), (line.time, line.reliable & np.isin(line.aami, ["V", "F"]))]
-        tallies |= run_tallies(*((t, mask & ~stretches.overlaps(unscored, t, t)) for t, mask in sides))
+        tallies |= run_tallies(*(Side(t, mask & ~stretches.overlaps(unscored, t, t)) for t, mask in sides))
     return tallies

@@ -7,7 +7,7 @@ import pytest
 import wfdb
 
 from ecgnet.evaluation.ec57 import ec57_tallies
-from ecgnet.evaluation.episodes import episode_tally, run_tallies, tally_figures
+from ecgnet.evaluation.episodes import Side, episode_tally, run_tallies, tally_figures
 from ecgnet.evaluation.findings import finding_figures, finding_tallies
 from ecgnet.evaluation.recordings import recording_tally
 from ecgnet.evaluation.rhythms import rhythm_tallies
@@ -40,7 +40,7 @@ def test_episodes_count_by_overlap_and_by_duration():
     ],
 )
 def test_runs(reference, found, couplets, short_runs, long_runs):
-    sides = [(np.arange(8.0), np.array(list(labels)) == "V") for labels in (reference, found)]
+    sides = [Side(np.arange(8.0), np.array(list(labels)) == "V") for labels in (reference, found)]
     assert [tally.tolist() for tally in run_tallies(*sides).values()] == [couplets, short_runs, long_runs]
 
 
