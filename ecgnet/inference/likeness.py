@@ -1,7 +1,7 @@
 """How alike the beats of a whole recording are, in plain NumPy."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import NamedTuple
@@ -80,8 +80,13 @@ def shapes_in(signal: np.ndarray, fs: float, centres: np.ndarray) -> np.ndarray:
     return _without_baseline(windows_in(signal, fs, centres, SHAPE_PEAK, SHAPE_POINTS - SHAPE_PEAK, is_aligned=True))
 
 
-def beat_shapes(recording: Recording, samples: np.ndarray, leads: Sequence[int]) -> np.ndarray:
-    """:func:`shapes_in` for ascending samples of a whole recording, which is read in pieces."""
+def _piece_by_piece(
+    cut: Callable[[np.ndarray, float, np.ndarray], np.ndarray],
+    recording: Recording,
+    samples: np.ndarray,
+    leads: Sequence[int],
+) -> np.ndarray:
+    """``cut(signal, fs, centres)`` for ascending samples of a whole recording, which is never in memory at once."""
     step = _PIECE_VALUES // len(leads)
     margin = round(recording.fs)
     shapes = np.empty((len(samples), len(leads), SHAPE_POINTS), np.float32)
@@ -90,11 +95,15 @@ def beat_shapes(recording: Recording, samples: np.ndarray, leads: Sequence[int])
         rows = slice(*np.searchsorted(samples, [piece * step, (piece + 1) * step]))
         first = max(0, samples[rows][0] - margin)
         signal = recording.pieces(first, samples[rows][-1] + margin, leads)
-        shapes[rows] = shapes_in(signal, recording.fs, samples[rows] - first)
+        shapes[rows] = cut(signal, recording.fs, samples[rows] - first)
 
     with ThreadPoolExecutor(thread_count()) as pool:
         list(pool.map(fill, np.unique(samples // step)))
     return shapes
+
+
+def beat_shapes(recording: Recording, samples: np.ndarray, leads: Sequence[int]) -> np.ndarray:
+    return _piece_by_piece(shapes_in, recording, samples, leads)
 
 
 @lru_cache(maxsize=4)
@@ -120,15 +129,7 @@ def outlines_in(signal: np.ndarray, fs: float, centres: np.ndarray) -> np.ndarra
 
 
 def outlines_of(recording: Recording, samples: np.ndarray, leads: Sequence[int]) -> np.ndarray:
-    """:func:`outlines_in` for ascending samples of a whole recording, which is read in pieces."""
-    margin = round(recording.fs)
-    outlines = np.empty((len(samples), len(leads), SHAPE_POINTS), np.float32)
-    pieces = samples // (_PIECE_VALUES // len(leads))
-    for rows in (pieces == piece for piece in np.unique(pieces)):
-        first = max(0, samples[rows][0] - margin)
-        signal = recording.pieces(first, samples[rows][-1] + margin, leads)
-        outlines[rows] = outlines_in(signal, recording.fs, samples[rows] - first)
-    return outlines
+    return _piece_by_piece(outlines_in, recording, samples, leads)
 
 
 def at_unit_size(shapes: np.ndarray) -> np.ndarray:

@@ -6,7 +6,6 @@ from pathlib import Path
 from ecgnet.inference.ventricular_shapes import with_shapes
 from ecgnet.io.atomic import write_together
 from ecgnet.io.receipts import Receipt
-from ecgnet.report.page import report_page
 from ecgnet.results import saving
 from ecgnet.review.session import Session
 
@@ -15,6 +14,8 @@ _SUFFIXES = {"csv": "beats.csv", "json": "beats.json", "wfdb": "beats"}
 
 def export(session: Session) -> list[Path]:
     """Over the previous export, unless a person has edited that since. Returns the files."""
+    from ecgnet.report.page import report_page  # matplotlib is slow to load
+
     beats = with_shapes(session.recording, session.beats)
     page = report_page(session.recording, beats, session.name).encode(errors="replace")
     for number in count(1):

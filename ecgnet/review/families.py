@@ -42,15 +42,17 @@ class Kinship:
         self.doubt = 1 - probabilities.max(1)
         self.weight = np.sqrt(self.doubt.clip(0)) + _LEAST_DOUBT
 
-    def _centre(self, rows: np.ndarray) -> np.ndarray:
-        return self.weight[rows] @ self.points[rows] / self.weight[rows].sum()
+    def _centred(self, rows: np.ndarray) -> np.ndarray:
+        points = self.points[rows]
+        weight = self.weight[rows]
+        return points - weight @ points / weight.sum()
 
     def _scatter(self, rows: np.ndarray) -> float:
-        return float(self.weight[rows] @ np.square(self.points[rows] - self._centre(rows)).sum(1))
+        return float(self.weight[rows] @ np.square(self._centred(rows)).sum(1))
 
     def _direction(self, rows: np.ndarray) -> np.ndarray:
         """In which the beats differ most."""
-        centred = self.points[rows] - self._centre(rows)
+        centred = self._centred(rows)
         direction = np.linalg.eigh((centred * self.weight[rows, None]).T @ centred)[1][:, -1]
         return direction * np.sign(direction[np.abs(direction).argmax()])
 
@@ -71,7 +73,7 @@ class Kinship:
 
     def halves(self, rows: np.ndarray) -> list[np.ndarray]:
         """Two groups; or one, if the beats are all alike."""
-        side = (self.points[rows] - self._centre(rows)) @ self._direction(rows) > 0
+        side = self._centred(rows) @ self._direction(rows) > 0
         return self._settled([rows[side], rows[~side]]) if 0 < side.sum() < len(rows) else [rows]
 
     def divided(self, groups: list[np.ndarray], count: int) -> list[np.ndarray]:
@@ -97,7 +99,7 @@ class Kinship:
         rows = np.sort(rows)
         points = self.points[rows]
         across = np.argsort(points @ self._direction(rows), kind="stable")
-        centre_distance = np.square(points - self._centre(rows)).sum(1)
+        centre_distance = np.square(self._centred(rows)).sum(1)
         parts = np.array_split(across, min(_REPRESENTATIVES, len(rows)))
         first = np.array([part[centre_distance[part].argmin()] for part in parts])
         first = first[np.argsort(centre_distance[first], kind="stable")]

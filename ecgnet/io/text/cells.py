@@ -108,15 +108,17 @@ def is_missing(cell: str) -> bool:
 
 def columns_of(rows: list[str], separator: str, width: int) -> list[list[str]]:
     """The first ``width`` columns of ``rows``. Cells that a row lacks are empty."""
-    text, split_rows = "\n".join(rows), None
+    text = "\n".join(rows)
+    split_rows = None
     if separator == WHITESPACE:
         split_rows = [split(row, separator) if "'" in row or '"' in row else row.split() for row in rows]
     elif '"' in text:
         split_rows = list(csv.reader(rows, delimiter=separator, skipinitialspace=True))
         if len(split_rows) != len(rows):
             raise InputError("a quotation mark is never closed; correct the file")
-    elif len(counts := {row.count(separator) + 1 for row in rows}) == 1 and (count := counts.pop()) >= width:
+    elif len(counts := {row.count(separator) + 1 for row in rows}) == 1:
+        count = counts.pop()
         flat = text.replace("\n", separator).split(separator)
-        return [flat[index::count] for index in range(width)]
+        return [flat[index::count] if index < count else [""] * len(rows) for index in range(width)]
     split_rows = split_rows or [row.split(separator) for row in rows]
     return [[row[index] if index < len(row) else "" for row in split_rows] for index in range(width)]

@@ -26,7 +26,9 @@ class Table:
     lines: list[int]  # the number of each row's line
 
     def words(self, name: str) -> list[str]:
-        return [cells.clean(cell) for cell in self.columns.get(name, [""] * len(self.lines))]
+        text = self.columns.get(name, [""] * len(self.lines))
+        cleaned = {cell: cells.clean(cell) for cell in set(text)}
+        return [cleaned[cell] for cell in text]
 
     def numbers(self, name: str, *, are_whole: bool = False) -> np.ndarray:
         """In a whole number, a mark before three digits groups thousands."""
