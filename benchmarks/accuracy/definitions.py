@@ -15,6 +15,7 @@ from ecgnet.evaluation.tables import table
 from ecgnet.io.annotations import read_annotations
 from ecgnet.io.wfdb.header import read_header
 from ecgnet.results.events import stretches_of
+from ecgnet.results.finders.bradycardia import SHORTEST_S
 from ecgnet.results.kinds import find_events
 from ecgnet.stretches import Stretch, of_reason, without
 
@@ -41,6 +42,11 @@ def tallies_of(record):
         found = stretches_of(events, kind)
         outside = set(without(found, fibrillation))
         yield kind, episode_tally(of_reason(marked, mark), [each for each in found if each in outside])[:4]
+    lasting = [each for each in of_reason(marked, "SBR") if each.stop_s - each.start_s >= SHORTEST_S]
+    yield (
+        f"bradycardia, marks of {SHORTEST_S} s or more",
+        [*episode_tally(lasting, stretches_of(events, "bradycardia"))[:2], 0, 0],
+    )
 
 
 if __name__ == "__main__":

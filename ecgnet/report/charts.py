@@ -13,6 +13,7 @@ from ecgnet.results.beats import Beats
 from ecgnet.results.events import CLIP_S, Event
 from ecgnet.results.kinds import KINDS
 from ecgnet.results.rates import between_two
+from ecgnet.results.shapes import shapes_in
 from ecgnet.results.spectrum import BANDS_HZ, Spectrum
 from ecgnet.stretches import Reason, of_other_reasons
 
@@ -121,14 +122,17 @@ def poincare(beats: Beats) -> Figure:
 def typical_beats(recording: Recording, beats: Beats) -> Figure:
     """The median beat of each class that occurs, within the 10th to 90th percentiles."""
     label = beats.label
-    members = {name: beats.sample[beats.reliable & (label == name)] for name in beats.classes}
+    is_typical = beats.reliable
+    if shapes := shapes_in(beats.timeline()):  # the median of several ventricular shapes would be like none of them
+        is_typical = is_typical & (~beats.is_reliably("V") | (beats.ventricular_shape == shapes[0].shape))
+    members = {name: beats.sample[is_typical & (label == name)] for name in beats.classes}
     members = {name: samples for name, samples in members.items() if len(samples)}
     columns = min(2, len(members))
     figure = Figure(figsize=(3.5, 3.5), layout="constrained")
     grid = figure.subplots(-(-len(members) // columns), columns, sharex=True, sharey=True, squeeze=False)
     for axes, (name, samples) in zip(grid.flat, members.items(), strict=False):
-        shapes = beat_shapes(recording, samples[:: 1 + len(samples) // _MOST_SHAPES], _BEFORE_BEAT_S, _AFTER_BEAT_S)
-        low, median, high = np.percentile(shapes, [10, 50, 90], axis=0)
+        waves = beat_shapes(recording, samples[:: 1 + len(samples) // _MOST_SHAPES], _BEFORE_BEAT_S, _AFTER_BEAT_S)
+        low, median, high = np.percentile(waves, [10, 50, 90], axis=0)
         time = np.arange(len(median)) / recording.fs - _BEFORE_BEAT_S
         colour = class_styles(beats)[name].colour
         axes.fill_between(time, low, high, color=colour, alpha=0.22, linewidth=0)

@@ -19,7 +19,7 @@ from ecgnet.report.corrections import corrections
 from ecgnet.report.findings import caveats, findings
 from ecgnet.report.plots import plot_strip
 from ecgnet.report.strips import STRIP_S, Strip, is_shown_whole, overview_strips, uncertain_strips
-from ecgnet.report.style import class_styles, clock, length
+from ecgnet.report.style import class_styles, clock, length, whole_rate
 from ecgnet.results.beats import Beats
 from ecgnet.results.events import CLIP_S, Event
 from ecgnet.results.kinds import KINDS, PAUSE
@@ -41,7 +41,7 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters |= {"clock": clock, "length_of_time": length, "grouped": "{:,}".format}
+_TEMPLATES.filters |= {"clock": clock, "length_of_time": length, "whole_rate": whole_rate, "grouped": "{:,}".format}
 
 
 def _as_url(figure: Figure) -> str:

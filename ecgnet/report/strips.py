@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgnet.report.style import length, moment
+from ecgnet.report.style import length, moment, whole_rate
 from ecgnet.results.beats import Beats
 from ecgnet.results.events import LONGEST_CLIP_S
 from ecgnet.stretches import Reason
@@ -56,7 +56,7 @@ def _examples(beats: Beats) -> Iterator[Strip]:
     label = beats.label
     if np.isfinite(rate).any():
         for topic, word, at in (("min", "Lowest", np.nanargmin(rate)), ("max", "Highest", np.nanargmax(rate))):
-            caption = f"{word} heart rate, {rate[at]:.0f} a minute, at {moment(beats, time[at])}"
+            caption = f"{word} heart rate, {whole_rate(rate[at])} a minute, at {moment(beats, time[at])}"
             yield Strip(topic, caption, showing(beats, time[at] - 4, time[at]))
     for name, probability in zip(beats.classes, beats.probabilities.T, strict=True):
         members = np.flatnonzero(beats.reliable & (label == name))

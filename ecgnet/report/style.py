@@ -48,6 +48,11 @@ def moment(beats: Beats, seconds: float) -> str:
     return f"{time:%H:%M:%S}" + (f" on day {days + 1}" if days else "")
 
 
+def whole_rate(bpm: float | None) -> str:
+    """By way of the summary's one decimal, or a rate of 84.54 would read 84 in one place and 85 in another."""
+    return "–" if bpm is None else f"{round(float(bpm), 1):.0f}"
+
+
 def length(seconds: float) -> str:
     if seconds < 60:
         return f"{seconds:.1f} s"

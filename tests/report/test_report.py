@@ -7,10 +7,11 @@ import pytest
 
 import ecgnet
 from ecgnet.report import plot_confusion, plot_strip, plot_transforms, write_report
-from ecgnet.report.charts import trend
+from ecgnet.report.charts import trend, typical_beats
 from ecgnet.report.hours import hours
+from ecgnet.report.style import whole_rate
 from ecgnet.results.events import Event
-from tests.synthetic import from_rhythms, steady, synthetic_ecg
+from tests.synthetic import SHAPES, drawn, from_rhythms, steady, synthetic_ecg
 
 
 class Page(HTMLParser):
@@ -127,3 +128,18 @@ def test_a_bradycardia_gives_its_slowest_rate_as_such(tmp_path):
     assert "down to 32 a minute" in page.text
     assert "an extreme bradycardia" in page.text
     assert "1.87 s" in page.text
+
+
+def test_the_typical_ventricular_beat_is_of_the_commonest_shape():
+    upside_down = [(offset, width, -height) for offset, width, height in SHAPES["V"]]
+    symbols = "NNNVNNNW" * 6 + "NNNVNNN"
+    times = np.cumsum([0.5 if symbol != "N" else 0.9 for symbol in symbols])
+    ecg = drawn(list(zip(times, symbols, strict=True)), times[-1] + 1, shapes=SHAPES | {"W": upside_down})
+    recording = ecgnet.Recording(ecg.signal, ecg.fs)
+    beats = ecgnet.annotate(recording)
+    assert [shape["beats"] for shape in beats.summary()["ventricular_shapes"]] == [7, 6]
+    assert [axes.get_title("left") for axes in typical_beats(recording, beats).axes] == ["N (42)", "V (7)"]
+
+
+def test_a_rate_reads_the_same_from_the_summary_and_from_the_beats():
+    assert all(whole_rate(rate) == whole_rate(round(rate, 1)) for rate in np.arange(40, 200, 0.013))
