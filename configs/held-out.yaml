@@ -1,5 +1,5 @@
-# A fifth of each database, by which nothing is chosen. Neither classifier nor the detector trains on it. The
-# delineator has its own split, and trained on 15 of these LUDB records.
+# A fifth of each database. Neither classifier nor the detector trains on it. The delineator has its own split, and
+# trained on 15 of these LUDB records. checkpoints/README.md says where they informed the design.
 # python -m benchmarks.accuracy.held_out scores them.
 holter: ["svdb: 808 825 845 855 865 875 885"]
 qtdb: ["qtdb: sel16483 sel307 sele0107 sele0116 sel15814"]

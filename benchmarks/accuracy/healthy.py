@@ -3,6 +3,7 @@
 python -m benchmarks.accuracy.healthy [MODEL]
 
 The amplifier has one lead, a causal band-pass of 0.7 to 35 Hz, hum of a fifth of the signal's range, and ten bits.
+For hard exercise, the steady clips are stretched piecewise in time to an even 140 to 185 a minute.
 """
 
 import sys
@@ -30,6 +31,13 @@ FAST_BPM = 120
 BAND_HZ = (0.7, 35)
 HUM = 0.2
 LEVELS = 1024
+EXERCISE_BPM = (140, 185)
+EXERCISE_JITTER_S = 0.002
+# Seconds from a resting beat's peak.
+P_ONSET_S = -0.2
+QRS_S = (-0.06, 0.06)
+T_END_S = 0.42
+FLAT_S = 0.02  # what is left between a T wave and the next P wave
 
 
 def through_a_cheap_amplifier(recording):
@@ -39,6 +47,26 @@ def through_a_cheap_amplifier(recording):
     signal += HUM * size / 2 * np.sin(2 * np.pi * 50 * np.arange(len(signal)) / recording.fs)
     # The ECG fills a fifth of the converter's range.
     return ecgnet.Recording(np.round(signal / size * LEVELS / 5), recording.fs)
+
+
+def at_hard_exercise(recordings):
+    """Each QRS stays as it is. The P and T waves shrink, and the flat line between them all but goes."""
+    rng = np.random.default_rng(0)
+    for recording in recordings:
+        resting = ecgnet.detect(recording)[1:-1] / recording.fs
+        intervals = np.diff(resting)
+        is_steady = len(intervals) > 8 and intervals.min() > max(0.55, intervals.max() / 1.4)
+        if not is_steady:
+            continue
+        pace = 60 / rng.uniform(*EXERCISE_BPM)
+        hurried = pace * (1 + np.arange(len(resting))) + rng.normal(0, EXERCISE_JITTER_S, len(resting))
+        t_ends = np.minimum(T_END_S, np.r_[intervals, 1] + P_ONSET_S - FLAT_S)
+        played = np.c_[resting + P_ONSET_S, resting[:, None] + QRS_S, resting + t_ends].ravel()
+        p_onset = -0.38 * pace
+        moments = (hurried[:, None] + [p_onset, *QRS_S, pace + p_onset - FLAT_S]).ravel()
+        time = np.arange(moments[0], moments[-1], 1 / recording.fs)
+        samples = np.interp(time, moments, played) * recording.fs
+        yield ecgnet.Recording(np.interp(samples, np.arange(len(recording)), recording.signal), recording.fs)
 
 
 def counts_of(recording, model):
@@ -65,7 +93,11 @@ if __name__ == "__main__":
     rows = [["recordings with", "number", *FINDINGS, f"beats over {FAST_BPM}", "% reliable N"]]
     for name, records in groups().items():
         recordings = [ecgnet.read(record) for record in records]
-        for how, own in {"": recordings, ", cheap amplifier": map(through_a_cheap_amplifier, recordings)}.items():
+        cases = {"": recordings, ", cheap amplifier": map(through_a_cheap_amplifier, recordings)}
+        if name == "clips":
+            cases[", hard exercise"] = list(at_hard_exercise(recordings))
+            cases[", both"] = map(through_a_cheap_amplifier, cases[", hard exercise"])
+        for how, own in cases.items():
             total = sum((counts_of(recording, model) for recording in own), Counter())
             fast = [total["fast"], percent(total["fast_and_normal"], total["fast"])]
             rows.append([name + how, total["recordings"], *(total[kind] for kind in FINDINGS.values()), *fast])

@@ -18,7 +18,7 @@ from ecgnet.io.recording import Recording
 from ecgnet.stretches import Stretch
 
 CHUNK_BLOCKS = 1350  # 40 minutes of one lead
-_SEVERAL_LEADS_SHARE = 0.7  # of that, since each lead needs memory of its own
+_SHARES_BY_LEADS = (1, 0.7, 0.45)  # of that, for one, two and more: each lead needs memory of its own
 PIECE_VALUES = 1 << 19  # read at a time, over all leads
 _LARGEST_VALUE = 1e15
 
@@ -64,7 +64,8 @@ def length_at_rate(recording: Recording, rate: float = RATE) -> int:
 def chunks_of(recording: Recording, margin: int) -> list[Chunk]:
     """Of about equal length, so that threads finish together. They begin on the detector's blocks."""
     length = length_at_rate(recording)
-    longest = CHUNK_BLOCKS * BLOCK * (_SEVERAL_LEADS_SHARE if len(recording.leads) > 1 else 1) + margin
+    share = _SHARES_BY_LEADS[: len(recording.leads)][-1]
+    longest = CHUNK_BLOCKS * BLOCK * share + margin
     step = math.ceil(length / math.ceil(length / longest) / BLOCK) * BLOCK
     starts = range(0, length, step)
     return [Chunk(at, min(at + step, length), max(0, at - margin), min(at + step + margin, length)) for at in starts]

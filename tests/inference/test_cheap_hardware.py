@@ -20,12 +20,8 @@ def annotated(signal):
     return beats
 
 
-CALLED_FLUTTER = pytest.mark.xfail(strict=True, reason="a perfectly even, fast heart can be called flutter")
-
-
-@pytest.mark.parametrize(
-    ("bpm", "jitter"), [(130, 0), (165, 0.01), (185, 0.01), (210, 0), pytest.param(185, 0, marks=CALLED_FLUTTER)]
-)
+@pytest.mark.parametrize("jitter", [0, 0.01])
+@pytest.mark.parametrize("bpm", [130, 150, 165, 185, 210])
 def test_a_fast_heart_with_tall_t_waves_through_a_narrow_band(bpm, jitter):
     tall = [(-0.16, 0.02, 0.2), *SINUS[1:4], (0.26, 0.04, 0.6)]
     times = np.arange(0.5, 29.5, 60 / bpm)

@@ -120,7 +120,7 @@ def test_a_clip_is_shown_whole_and_the_page_says_what_was_not_looked_for(tmp_pat
     page = report(tmp_path, synthetic_ecg(30).signal)
     assert page.text.count("The recording from") == 5
     assert "Not looked for: atrioventricular" in page.text
-    assert "The V beats have one shape." in page.text
+    assert "The recording's V beats have one shape." in page.text
 
 
 def test_a_bradycardia_gives_its_slowest_rate_as_such(tmp_path):

@@ -202,7 +202,7 @@ class RetimedStrips:
             "p_offset": np.full(self.length, -pr_segment_s),
             "onset": np.where(moved, _VENTRICULAR_ONSET_S, _p_onset(corpus.intervals[beats])),
             "end": recorded_after + _p_onset(recorded_after),
-            "t_speed": pace.clip(0.25, 1.3) ** -rng.uniform(0.15, 0.75),
+            "t_speed": pace.clip(0.25, 1.3) ** -rng.uniform(0.15, 1.05),
             "speed": np.full(self.length, score.speed),
             "before": score.rr,
             "after": after,

@@ -20,7 +20,7 @@ from ecgnet.training.data.strips import LEADS
 
 _VENTRICULAR_SHARE = 0.3  # of the premature beats and runs
 _FOCI = 3
-_EVEN_SHARE = 0.4  # of the sinus tachycardias
+_EVEN_SHARE = 0.55  # of the sinus tachycardias
 _IS_CONDUCTED = mask_of(*"NLRBA", SUPRAVENTRICULAR)
 _BURST_SHARE = 0.3  # of the stray ventricular beats, which come several at a time
 _MIXED_TACHYCARDIA_SHARE = 0.35  # of the supraventricular ones, which hold ventricular beats
@@ -167,7 +167,10 @@ def atrial_flutter(score: Score) -> None:
     # Each beat is conducted a little sooner or later after its flutter wave.
     delay = rng.normal(0, log_uniform(rng, 0.005, 0.02) if varies else log_uniform(rng, 0.0005, 0.005), count)
     score.rr = np.where(fluttering, cycle * cycles + np.diff(delay, prepend=0), score.rr)
-    height = log_uniform(rng, 0.025, 0.4) * rng.permutation([1, rng.uniform(0.1, 1)]) * rng.choice([-1, 1], LEADS)
+    # At a fixed block only the waves tell it from a sinus rhythm. Too faint, they would teach that even means flutter.
+    faintest, least_share = (0.025, 0.1) if varies else (0.07, 0.5)
+    height = log_uniform(rng, faintest, 0.4) * rng.permutation([1, rng.uniform(least_share, 1)])
+    height *= rng.choice([-1, 1], LEADS)
     score.replace_p_waves(fluttering, height, np.full(count, 1 / cycle), rng.random() + delay / cycle)
     score.atrial_skew[:] = rng.uniform(0, 0.7, LEADS)
     score.atrial_lag[:] = rng.uniform(0, 2 * np.pi, LEADS)
@@ -305,8 +308,8 @@ RHYTHMS: dict[Callable[[Score], None], float] = {
     heart_block: 0.05,
     intermittent_block: 0.05,
     sinus_arrhythmia: 0.09,
-    even_sinus_rhythm: 0.05,
-    sinus_tachycardia: 0.26,
+    even_sinus_rhythm: 0.1,
+    sinus_tachycardia: 0.3,
     ventricular_rhythm: 0.1,
     wide_usual_beats: 0.03,
     pacing: 0.04,

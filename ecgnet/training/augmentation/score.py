@@ -103,10 +103,11 @@ class Score:
         self.atrial_phase[:] = phase
 
     def strain(self) -> None:
-        """The waves of exercise, for every class alike: taller P and T waves, and a sunken J point."""
+        """The waves of exercise, for every class alike: taller P and T waves, a shorter PR, and a sunken J point."""
         rng = self.rng
         effort = rng.uniform(0.3, 1)
         self.p_gain[~self.is_transplanted] *= 1 + effort * rng.uniform(0, 1.2, LEADS)
+        self.p_delay += effort * rng.uniform(0, 0.05)
         self.t_gain[~self.is_transplanted] *= 1 + effort * rng.uniform(-0.3, 2, LEADS)
         self.t_height += effort * signs(rng, LEADS) * rng.uniform(0, 0.7, LEADS) * (rng.random() < 0.6)
         self.j_height += effort * signs(rng, LEADS) * rng.uniform(0, 0.25, LEADS)

@@ -31,7 +31,7 @@ _LOST_RUN_COST = 8  # to drop a run that goes on is so many times worse than to 
 _MISSED_END_COST = 4  # and to miss an end, which invents minutes of a run, than to see one too many
 _FIBRILLATION_WEIGHT = 0.5
 _SHORT_RHYTHM_WEIGHT = 0.5
-_FLUTTER_WEIGHT = 0.75  # more, on the few beats in flutter: its even intervals speak for a sinus rhythm
+_FLUTTER_WEIGHT = 3.3  # within the shape's loss: only its waves tell flutter from a racing sinus rhythm
 
 
 class Judges(NamedTuple):
@@ -52,7 +52,8 @@ def _by_aami(plausibility: Tensor, membership: Tensor) -> Tensor:
 
 def _shape_loss(shape: Evidence, plausibility: Tensor, conditions: Tensor, marks: dict[str, Tensor]) -> Tensor:
     loss = label_loss(shape.classes, plausibility) + masked_bce(shape.conditions, conditions)
-    loss = loss + masked_bce(shape.own_p_wave, marks["own_p_wave"]) + masked_bce(shape.flutter, marks["flutter"])
+    loss = loss + masked_bce(shape.own_p_wave, marks["own_p_wave"])
+    loss = loss + _FLUTTER_WEIGHT * masked_bce(shape.flutter, marks["flutter"])
     width = marks["log_width"]
     errors = F.smooth_l1_loss(shape.log_width.float(), width.nan_to_num(), reduction="none", beta=_WIDTH_TOLERANCE)
     return loss + _WIDTH_WEIGHT * (errors * (width == width)).mean()
@@ -90,11 +91,9 @@ def third_loss(rhythm: RhythmNet | None, logits: BeatLogits, targets: BeatTarget
     *single, runs = targets.marks.repeat(len(targets.conditions), 1, 1).split([*[1] * len(MARKS), gates.shape[-1]], -1)
     marks = dict(zip(MARKS, single, strict=True))
     loss = loss + _SHAPE_WEIGHT * _shape_loss(judges.shape, plausibility, conditions, marks)
-    in_flutter = torch.where(marks["flutter"] == 1, 1.0, torch.nan)
-    loss = loss + _FLUTTER_WEIGHT * masked_bce(beat_conditions[..., :1], in_flutter)
     loss = loss + _RUN_WEIGHT * _run_loss(gates, runs)
     if rhythm is None:
         return loss
     short = _rhythm_loss(judges.rhythm_classes, judges.rhythm_fibrillation, plausibility, conditions[..., :1])
-    loss = loss + _SHORT_RHYTHM_WEIGHT * short + _FLUTTER_WEIGHT * masked_bce(judges.rhythm_fibrillation, in_flutter)
+    loss = loss + _SHORT_RHYTHM_WEIGHT * short
     return loss if targets.long is None else loss + _long_loss(rhythm, judges, targets.long, membership)

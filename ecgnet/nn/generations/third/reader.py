@@ -4,10 +4,11 @@ import torch
 from torch import Tensor
 
 from ecgnet.nn.generations.base import Network, Reader
-from ecgnet.nn.models.loss import CONDITIONS, N_RUN_GATES, RUN_LETTERS
+from ecgnet.nn.models.loss import AAMI_LETTERS, CONDITIONS, N_RUN_GATES, RUN_LETTERS
 from ecgnet.nn.models.neighbours import WholeRecording
 from ecgnet.trust import trusted
 
+_RUN_COLUMNS = [AAMI_LETTERS.index(letter) for letter in RUN_LETTERS]
 _LIKELY = 0.5
 _JUDGED_BEATS = 9  # most of so many beats must bear out a run's onset, or its fading
 _STRENGTHS = (0.0, 1.0, 2.0, 3.0, 4.0)  # the steps in which an onset's log odds are remembered
@@ -37,7 +38,6 @@ class RunReader(Reader):
 
     is_ectopic: Tensor
     strengths: Tensor
-    members: Tensor  # (runs, classes)
     run_classes: Tensor  # (runs, classes): the class that each kind of run is labelled as
     overruled: Tensor  # (runs, classes): those that it takes over
 
@@ -51,7 +51,6 @@ class RunReader(Reader):
         taken_over = {"S": "N", "V": "NSF"}
         constants = {
             "strengths": _STRENGTHS,
-            "members": [[letter == run for letter in letters] for run in RUN_LETTERS],
             "is_ectopic": [letter != "N" for letter in letters],
             "run_classes": [[index == first for index in range(len(letters))] for first in first_of],
             "overruled": [[run in letters and letter in taken_over[run] for letter in letters] for run in RUN_LETTERS],
@@ -69,7 +68,8 @@ class RunReader(Reader):
         is_handed_in = (is_remembered.long().cumsum(0) == 1) & handed_in
 
         # At an onset both rhythms are in view, so there the labels themselves must show the run.
-        shares = near.mean((probabilities @ self.members.T)[None], _JUDGED_BEATS)
+        by_letter = probabilities @ self.net.membership
+        shares = near.mean(by_letter[None, :, _RUN_COLUMNS], _JUDGED_BEATS)
         is_shown = near.shifted(shares, _JUDGED_BEATS // 2)[0, :, :, None] > _LIKELY
         has_begun = (begins > self.strengths) & is_shown & is_remembered
 
