@@ -69,12 +69,14 @@ def test_the_stored_scores_are_those_of_the_packaged_model(name, run, database):
     np.testing.assert_allclose(found["literature"]["confusion"], stored["confusion"], atol=1)
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_files_of_each_format_give_what_they_gave(version):
-    expected = np.loadtxt(FIXTURES / f"format{version}.txt")
-    np.testing.assert_allclose(from_torch(FIXTURES / f"format{version}.ckpt"), expected, atol=1e-4)
+@pytest.mark.parametrize("name", ["format1", "format2", "generation3"])
+def test_files_of_each_format_give_what_they_gave(name, request):
+    if name == "generation3":  # the earlier ones keep their rules, and so have no look-alikes
+        request.getfixturevalue("without_look_alikes")
+    expected = np.loadtxt(FIXTURES / f"{name}.txt")
+    np.testing.assert_allclose(from_torch(FIXTURES / f"{name}.ckpt"), expected, atol=1e-4)
     for suffix in ("onnx", "ckpt"):
-        np.testing.assert_allclose(from_onnx(FIXTURES / f"format{version}.{suffix}"), expected, atol=1e-4)
+        np.testing.assert_allclose(from_onnx(FIXTURES / f"{name}.{suffix}"), expected, atol=1e-4)
 
 
 def test_a_model_without_rhythm_does_not_read_as_no_fibrillation(run, patients, tmp_path):
