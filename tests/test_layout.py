@@ -16,6 +16,7 @@ from ecgnet.results.finders.patterns import pattern
 from ecgnet.results.live import EventWatcher
 from ecgnet.results.wfdb_marks import beats_wfdb
 
+LAZY_PACKAGES = ["ecgnet", "ecgnet.report", "ecgnet.training"]
 SOURCES = sorted(Path(ecgnet.__file__).parent.rglob("*.py"))
 RELEASED_NAMES = {
     "ecgnet": "Beats InputError InputWarning Recording Stream Waves annotate delineate denoise detect read __version__",
@@ -37,7 +38,7 @@ def test_released_import_paths_work(module):
     assert [name for name in RELEASED_NAMES[module].split() if not hasattr(import_module(module), name)] == []
 
 
-@pytest.mark.parametrize("package", ["ecgnet", "ecgnet.training"])
+@pytest.mark.parametrize("package", LAZY_PACKAGES)
 def test_lazy_names_come_from_where_the_import_rules_see_them(package):
     module = import_module(package)
     (block,) = (node for node in ast.parse(Path(module.__file__).read_text()).body if isinstance(node, ast.If))
@@ -48,7 +49,8 @@ def test_lazy_names_come_from_where_the_import_rules_see_them(package):
 def test_nothing_else_is_imported_by_name():
     texts = {path: path.read_text() for path in SOURCES}
     assert [path.name for path, text in texts.items() if "__import__" in text or "sys.modules" in text] == []
-    assert {path.parent.name for path, text in texts.items() if "import lazy_getattr" in text} == {"ecgnet", "training"}
+    lazy = {path.parent.name for path, text in texts.items() if "import lazy_getattr" in text}
+    assert lazy == {package.rpartition(".")[2] for package in LAZY_PACKAGES}
 
 
 def test_no_file_compares_generations():

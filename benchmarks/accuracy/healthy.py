@@ -33,6 +33,11 @@ HUM = 0.2
 LEVELS = 1024
 EXERCISE_BPM = (140, 185)
 EXERCISE_JITTER_S = 0.002
+EXERCISE_P_SHARE = 0.38  # of an interval, from the P wave's onset to the peak
+# A steady clip has so many intervals, none shorter than this, and none so many times another.
+STEADY_INTERVALS = 9
+SHORTEST_RESTING_S = 0.55
+STEADY_RATIO = 1.4
 # Seconds from a resting beat's peak.
 P_ONSET_S = -0.2
 QRS_S = (-0.06, 0.06)
@@ -55,14 +60,17 @@ def at_hard_exercise(recordings):
     for recording in recordings:
         resting = ecgnet.detect(recording)[1:-1] / recording.fs
         intervals = np.diff(resting)
-        is_steady = len(intervals) > 8 and intervals.min() > max(0.55, intervals.max() / 1.4)
-        if not is_steady:
+        if len(intervals) < STEADY_INTERVALS:
             continue
+        if intervals.min() <= max(SHORTEST_RESTING_S, intervals.max() / STEADY_RATIO):
+            continue
+
+        # Four landmarks of each beat, as they were recorded and as they will be played. Time runs evenly between them.
         pace = 60 / rng.uniform(*EXERCISE_BPM)
         hurried = pace * (1 + np.arange(len(resting))) + rng.normal(0, EXERCISE_JITTER_S, len(resting))
         t_ends = np.minimum(T_END_S, np.r_[intervals, 1] + P_ONSET_S - FLAT_S)
         played = np.c_[resting + P_ONSET_S, resting[:, None] + QRS_S, resting + t_ends].ravel()
-        p_onset = -0.38 * pace
+        p_onset = -EXERCISE_P_SHARE * pace
         moments = (hurried[:, None] + [p_onset, *QRS_S, pace + p_onset - FLAT_S]).ravel()
         time = np.arange(moments[0], moments[-1], 1 / recording.fs)
         samples = np.interp(time, moments, played) * recording.fs

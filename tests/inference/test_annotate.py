@@ -152,7 +152,7 @@ def test_a_chunks_margin_holds_enough_beats_of_a_slow_changing_rhythm(monkeypatc
     whole = ecgnet.annotate(ecg.signal, 180, peaks=ecg.peaks, model=model)
     monkeypatch.setattr(excerpts, "CHUNK_BLOCKS", 60)
     chunked = ecgnet.annotate(ecg.signal, 180, peaks=ecg.peaks, model=model)
-    np.testing.assert_allclose(np.log(chunked.probabilities), np.log(whole.probabilities), atol=0.15)
+    np.testing.assert_allclose(chunked.probabilities, whole.probabilities, atol=0.03)  # two thirds of the margin fail
 
 
 @pytest.mark.parametrize(
