@@ -50,9 +50,8 @@ class Kinship:
     def _scatter(self, rows: np.ndarray) -> float:
         return float(self.weight[rows] @ np.square(self._centred(rows)).sum(1))
 
-    def _direction(self, rows: np.ndarray) -> np.ndarray:
+    def _direction(self, rows: np.ndarray, centred: np.ndarray) -> np.ndarray:
         """In which the beats differ most."""
-        centred = self._centred(rows)
         direction = np.linalg.eigh((centred * self.weight[rows, None]).T @ centred)[1][:, -1]
         return direction * np.sign(direction[np.abs(direction).argmax()])
 
@@ -73,7 +72,8 @@ class Kinship:
 
     def halves(self, rows: np.ndarray) -> list[np.ndarray]:
         """Two groups; or one, if the beats are all alike."""
-        side = self._centred(rows) @ self._direction(rows) > 0
+        centred = self._centred(rows)
+        side = centred @ self._direction(rows, centred) > 0
         return self._settled([rows[side], rows[~side]]) if 0 < side.sum() < len(rows) else [rows]
 
     def divided(self, groups: list[np.ndarray], count: int) -> list[np.ndarray]:
@@ -97,9 +97,9 @@ class Kinship:
     def in_viewing_order(self, rows: np.ndarray) -> np.ndarray:
         """First some that stand for the whole family, evenly across it; then the others, the most doubtful first."""
         rows = np.sort(rows)
-        points = self.points[rows]
-        across = np.argsort(points @ self._direction(rows), kind="stable")
-        centre_distance = np.square(self._centred(rows)).sum(1)
+        centred = self._centred(rows)
+        across = np.argsort(self.points[rows] @ self._direction(rows, centred), kind="stable")
+        centre_distance = np.square(centred).sum(1)
         parts = np.array_split(across, min(_REPRESENTATIVES, len(rows)))
         first = np.array([part[centre_distance[part].argmin()] for part in parts])
         first = first[np.argsort(centre_distance[first], kind="stable")]
