@@ -15,7 +15,6 @@ from ecgnet.evaluation.tables import table
 from ecgnet.io.annotations import read_annotations
 from ecgnet.io.wfdb.header import read_header
 from ecgnet.results.events import stretches_of
-from ecgnet.results.finders.bradycardia import SHORTEST_S
 from ecgnet.results.kinds import find_events
 from ecgnet.stretches import Stretch, of_reason, without
 
@@ -30,23 +29,23 @@ MARKS = {
 }
 
 
-def tallies_of(record):
-    """One mark holds at a time, so a finding that lies within atrial fibrillation has none, and is left out."""
+def marks_and_timeline(record):
     fs = read_header(record).fs
     annotations = read_annotations(record, "atr", fs)
     end = int(annotations.sample[-1])
     marked = [Stretch(start / fs, stop / fs, name) for start, stop, name in annotations.rhythms(end)]
-    events = find_events(reference_timeline(annotations, fs, end / fs, []))
+    return marked, reference_timeline(annotations, fs, end / fs, [])
+
+
+def tallies_of(record):
+    """One mark holds at a time, so a finding that lies within atrial fibrillation has none, and is left out."""
+    marked, line = marks_and_timeline(record)
+    events = find_events(line)
     fibrillation = of_reason(marked, "AFIB")
     for kind, mark in MARKS.items():
         found = stretches_of(events, kind)
         outside = set(without(found, fibrillation))
         yield kind, episode_tally(of_reason(marked, mark), [each for each in found if each in outside])[:4]
-    lasting = [each for each in of_reason(marked, "SBR") if each.stop_s - each.start_s >= SHORTEST_S]
-    yield (
-        f"bradycardia, marks of {SHORTEST_S} s or more",
-        [*episode_tally(lasting, stretches_of(events, "bradycardia"))[:2], 0, 0],
-    )
 
 
 if __name__ == "__main__":

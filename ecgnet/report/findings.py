@@ -9,14 +9,16 @@ from ecgnet.report.strips import Strip, showing
 from ecgnet.report.style import length, moment
 from ecgnet.results.beats import Beats
 from ecgnet.results.events import Event, Timeline, stretches_of
-from ecgnet.results.kinds import ATRIAL_FIBRILLATION, KINDS, PAUSE, VENTRICULAR_TACHYCARDIA, Kind
+from ecgnet.results.finders.bradycardia import slow_stretches
+from ecgnet.results.kinds import ATRIAL_FIBRILLATION, BRADYCARDIA, KINDS, PAUSE, VENTRICULAR_TACHYCARDIA, Kind
 from ecgnet.results.shapes import has_several_shapes
-from ecgnet.stretches import DEAD, Reason, covered_seconds, of_reason, overlaps
+from ecgnet.stretches import DEAD, Reason, Stretch, covered_seconds, of_reason, overlaps, within
 
 _MOST_SERIOUS_STRIPS = 4
 _MOST_OTHER_STRIPS = 1
 _LONG_RUN_S = 10  # a longer run is described by its time too
 _SHORTEST_DEAD_S = 1  # no pause could hide in less
+_SHORTEST_BREAK_S = 1
 _INSTANT_S = 1e-6
 
 
@@ -49,11 +51,22 @@ def _shapes(line: Timeline, event: Event) -> str:
     return {True: ", of several shapes", False: ", of one shape", None: ""}[are_several]
 
 
-def _overview(kind: Kind, events: list[Event], summary: dict[str, Any]) -> str:
+def _without_breaks(line: Timeline, kind: Kind, events: list[Event]) -> str:
+    """A bradycardia's length includes its breaks, and alone would overstate it."""
+    if kind is not BRADYCARDIA:
+        return ""
+    episodes = [Stretch(event.start_s, event.stop_s) for event in events]
+    slow_s = covered_seconds(within(slow_stretches(line), episodes))
+    has_breaks = covered_seconds(episodes) - slow_s >= _SHORTEST_BREAK_S
+    return f" (slow for {length(slow_s)} of it)" if has_breaks else ""
+
+
+def _overview(line: Timeline, kind: Kind, events: list[Event], summary: dict[str, Any]) -> str:
     are_several = len(events) > 1
     parts = [f"{len(events):,} times" if are_several else "once"]
     if are_several and kind.lane and kind is not PAUSE:
-        parts.append(f"{length(sum(event.stop_s - event.start_s for event in events))} in all")
+        seconds = sum(event.stop_s - event.start_s for event in events)
+        parts.append(f"{length(seconds)} in all{_without_breaks(line, kind, events)}")
     if kind is ATRIAL_FIBRILLATION:
         parts.append(f"{summary[kind.name]['burden_percent']:.1f} % of the analysable time")
     if are_several and kind.lane and kind.sized_in == "beats":
@@ -80,13 +93,14 @@ def findings(beats: Beats, events: list[Event], summary: dict[str, Any]) -> Iter
         serious = [event for event in own if kind.is_serious_at(event.rate_bpm)]
         examples = []
         for event in serious[:_MOST_SERIOUS_STRIPS] or own[:_MOST_OTHER_STRIPS]:
-            words = f"{_size(event)}{_rate(kind, event)}, at {moment(beats, event.start_s)}"
+            words = _size(event) + _without_breaks(line, kind, [event])
+            words += f"{_rate(kind, event)}, at {moment(beats, event.start_s)}"
             words += _shapes(line, event) if kind is VENTRICULAR_TACHYCARDIA else ""
             words += ", confirmed by a person" if beats.review.is_confirmed(event) else ""
             start_s = showing(beats, event.start_s, event.stop_s)
             examples.append((words, Strip(kind.name, f"{kind.title}, {words}", start_s, event.start_s)))
         if own:
-            yield Finding(kind, _overview(kind, own, summary), examples, len(own) - len(examples), bool(serious))
+            yield Finding(kind, _overview(line, kind, own, summary), examples, len(own) - len(examples), bool(serious))
 
 
 def caveats(beats: Beats, summary: dict[str, Any]) -> Iterator[str]:

@@ -88,6 +88,18 @@ ATRIAL_FIBRILLATION = Kind(
     wfdb_note="(AFIB",
     hold_s=10,
 )
+BRADYCARDIA = Kind(
+    "bradycardia",
+    "Bradycardia",
+    f"under {bradycardia.BRADYCARDIA_BPM} a minute for {bradycardia.SHORTEST_S} s or more; "
+    f"an episode spans breaks of up to {bradycardia.MERGED_S // 60} min",
+    bradycardia.bradycardias,
+    serious_below_bpm=bradycardia.EXTREME_BPM,
+    sized_in="time",
+    lane="slow",
+    wfdb_note="(SBR",
+    hold_s=60,
+)
 POLYMORPHIC_TACHYCARDIA = Kind(
     "polymorphic_ventricular_tachycardia",
     "Ventricular tachycardia of several shapes",
@@ -110,18 +122,7 @@ _ROWS = (
         colour="#3a9bd5",
         wfdb_note="(SVTA",
     ),
-    Kind(
-        "bradycardia",
-        "Bradycardia",
-        f"under {bradycardia.BRADYCARDIA_BPM} a minute for {bradycardia.SHORTEST_S} s or more; "
-        f"an episode spans breaks of up to {bradycardia.MERGED_S // 60} min",
-        bradycardia.bradycardias,
-        serious_below_bpm=bradycardia.EXTREME_BPM,
-        sized_in="time",
-        lane="slow",
-        wfdb_note="(SBR",
-        hold_s=60,
-    ),
+    BRADYCARDIA,
     Kind(
         "ventricular_run",
         "Slower ventricular run",

@@ -57,6 +57,17 @@ def test_only_an_extreme_bradycardia_is_serious(interval, is_serious):
     assert [finding.is_serious for finding in findings(beats, beats.events(), beats.summary())] == [is_serious]
 
 
+def test_the_report_sets_a_bradycardia_apart_from_its_breaks():
+    broken = [("N" * 21, 1.5), ("N" * 100, 1), ("N" * 10, 1.5)]
+    beats = timed(*broken, ("N" * 400, 1), ("N" * 10, 1.5))
+    (finding,) = findings(beats, beats.events(), beats.summary())
+    assert "2.7 min in all (slow for 1.0 min of it)" in finding.overview
+    assert finding.examples[0][0].startswith("2.4 min (slow for 45.0 s of it)")
+    unbroken = timed(("N" * 30, 1.5))
+    (finding,) = findings(unbroken, unbroken.events(), unbroken.summary())
+    assert "slow for" not in finding.examples[0][0]
+
+
 def test_a_stream_tells_of_each_once():
     beats = timed(("N" * 9, 1), ("SSSS", 0.4), ("NNV" * 4, 1), ("N" * 120, 1.5), ("N" * 9, 1))
     watcher = EventWatcher()

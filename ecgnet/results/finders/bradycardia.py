@@ -1,10 +1,12 @@
 """Stretches of a slow heart rate."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ecgnet.results.events import Span, Timeline
 from ecgnet.results.rates import between_two
-from ecgnet.stretches import runs
+from ecgnet.stretches import Stretch, runs
 
 BRADYCARDIA_BPM = 50
 EXTREME_BPM = 35
@@ -26,30 +28,45 @@ def _slowest_rate(time: np.ndarray) -> float:
     return float((60 * (lasts - firsts) / (time[lasts] - time[firsts])).min(initial=np.inf))
 
 
-def _in_a_slow_window(time: np.ndarray, rr: np.ndarray) -> np.ndarray:
-    """For the interval before each beat. A window's longest interval is left out, since one pause is no rhythm."""
-    firsts, lasts = _windows(time)
+def _is_slow(time: np.ndarray, rr: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
+    """For each window. Its longest interval is left out, since one pause is no rhythm."""
     bounds = np.c_[firsts + 1, lasts + 1].ravel()
     longest = np.maximum.reduceat(np.r_[rr, 0], bounds)[::2]  # NaN if any is unknown
     others = lasts - firsts - 1
-    is_slow = (others > 0) & (time[lasts] - time[firsts] - longest > others * _SLOW_S)
+    return (others > 0) & (time[lasts] - time[firsts] - longest > others * _SLOW_S)
+
+
+def _in_a_slow_window(time: np.ndarray, rr: np.ndarray) -> np.ndarray:
+    """For the interval before each beat."""
+    firsts, lasts = _windows(time)
+    is_slow = _is_slow(time, rr, firsts, lasts)
     begun = np.bincount(firsts[is_slow] + 1, minlength=len(time) + 1)
     ended = np.bincount(lasts[is_slow] + 1, minlength=len(time) + 1)
     return (begun - ended).cumsum()[:-1] > 0
 
 
-def bradycardias(line: Timeline) -> list[Span]:
-    """The rate of each is that of its slowest 15 s."""
+def _unbroken(line: Timeline) -> Iterator[tuple[int, int, float]]:
+    """The first beat, the last beat and the slowest rate of each stretch that is slow throughout."""
     rr = between_two(line.reliable, line.rr)
-    found: list[tuple[int, int, float]] = []
     for start, stop in runs(_in_a_slow_window(line.time, rr)).tolist():
         # From the beat before the first slow interval to that after the last.
         is_slow = rr[start:stop] > _SLOW_S
         first = start + int(is_slow.argmax()) - 1
         last = stop - int(is_slow[::-1].argmax()) - 1
         rate = _slowest_rate(line.time[first : last + 1])
-        if rate >= BRADYCARDIA_BPM:
-            continue
+        if rate < BRADYCARDIA_BPM:
+            yield first, last, rate
+
+
+def slow_stretches(line: Timeline) -> list[Stretch]:
+    """The episodes without their breaks."""
+    return [Stretch(float(line.time[first]), float(line.time[last])) for first, last, _ in _unbroken(line)]
+
+
+def bradycardias(line: Timeline) -> list[Span]:
+    """The rate of each is that of its slowest 15 s."""
+    found: list[tuple[int, int, float]] = []
+    for first, last, rate in _unbroken(line):
         if found and line.time[first] - line.time[found[-1][1]] <= MERGED_S:
             first, _, earlier_rate = found.pop()
             rate = min(rate, earlier_rate)
