@@ -86,6 +86,14 @@ def test_the_strength_of_an_onset_is_handed_on(net, onset, carried):
     assert ventricular_run(net, onset=-9, looks=-4.5, memory=memory)[0] == list(carried)
 
 
+def test_a_run_that_only_its_onset_carries_is_handed_on_undiminished(net):
+    _, strength = ventricular_run(net, onset=3.5, looks=-4.5)
+    for _ in range(10):  # as a stream does, at every step
+        memory = torch.tensor([0, 0, strength[-1], 0, 0, 20])
+        carried, strength = ventricular_run(net, onset=-9, looks=-4.5, memory=memory)
+        assert carried == list(range(20, 60))
+
+
 def test_a_run_is_not_carried_against_its_first_labels_nor_past_an_atrial_onset(net):
     assert ventricular_run(net, onset=3, looks=3, label=1)[0] == []
     assert ventricular_run(net, onset=3, looks=3, atrial_onset_at=40)[0] == list(range(10, 40))

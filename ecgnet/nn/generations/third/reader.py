@@ -79,7 +79,10 @@ class RunReader(Reader):
         atrial_onset = begins[:, :1]
         is_replaced = (atrial_onset > 0) & (atrial_onset > begins)
         in_progress = latched(has_begun | is_handed_in, has_faded | (ends > 0) | is_replaced)
-        return in_progress.to(gates.dtype).mean(-1), (in_progress & is_borne_out).to(gates.dtype).amax(-1)
+
+        # The lesser strengths fade first, so only the greatest that is left says what the onset was.
+        strength = (in_progress.to(gates.dtype) * (self.strengths + 1)).amax(-1) / len(_STRENGTHS)
+        return strength, (in_progress & is_borne_out).to(gates.dtype).amax(-1)
 
     def forward(self, signal: Tensor, peaks: Tensor, memory: Tensor) -> tuple[Tensor, ...]:
         """``signal`` is ``(time, leads)``. A ``memory`` of zeros is none."""
