@@ -4,6 +4,7 @@ A ventricular one repeats a V beat. A supraventricular one repeats an S beat, or
 mislead: it begins with V beats, and holds more. Those are not counted.
 
 python -m benchmarks.accuracy.sustained [MODEL [RECORDS]]     (by default the held-out svdb records)
+python -m benchmarks.accuracy.sustained --folds               (all of svdb, with the models of cross_validation)
 """
 
 import sys
@@ -12,6 +13,7 @@ from collections import Counter, defaultdict
 import numpy as np
 
 import ecgnet
+from benchmarks.accuracy.cross_validation import of_each_fold
 from benchmarks.experiments import held_out
 from ecgnet.datasets.records import load_record
 from ecgnet.datasets.splits import resolve
@@ -79,15 +81,24 @@ def counts_of(signal, fs, peaks, model):
     )
 
 
-if __name__ == "__main__":
-    model = load_model(sys.argv[1] if sys.argv[1:] else "default")
+def counts_by_case(model, records):
     totals = defaultdict(Counter)
-    for record in map(load_record, resolve(sys.argv[2:]) if sys.argv[2:] else held_out("holter")):
+    for record in map(load_record, records):
         for kind, bpm, signal, peaks in tachycardias(record):
             for leads, columns in LEADS.items():
-                totals[kind, leads, bpm].update(counts_of(signal[:, columns], record.recording.fs, peaks, model))
+                counts = counts_of(signal[:, columns], record.recording.fs, peaks, model)
+                totals[f"{kind}, {leads}, {bpm} a minute"].update(counts)
+    return totals
+
+
+if __name__ == "__main__":
+    if sys.argv[1:] == ["--folds"]:
+        parts = of_each_fold("fold-tachycardias", counts_by_case)
+    else:
+        model = load_model(sys.argv[1] if sys.argv[1:] else "default")
+        parts = [counts_by_case(model, resolve(sys.argv[2:]) if sys.argv[2:] else held_out("holter"))]
     rows = [["% of the run's beats", "reliable V", "reliable S", "reliable N", "in fibrillation"]]
-    for (kind, leads, bpm), counts in sorted(totals.items(), reverse=True):
-        shares = (percent(counts[name], counts["all"]) for name in ("V", "S", "N", "fibrillation"))
-        rows.append([f"{kind}, {leads}, {bpm} a minute", *shares])
+    for case in sorted(set().union(*parts), reverse=True):
+        counts = sum((Counter(part.get(case)) for part in parts), Counter())
+        rows.append([case, *(percent(counts[name], counts["all"]) for name in ("V", "S", "N", "fibrillation"))])
     print(table(rows))
