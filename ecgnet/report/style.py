@@ -12,6 +12,7 @@ from ecgnet.io.recording import Recording
 from ecgnet.results.beats import Beats
 
 INK, MUTED = "#1b1f24", "#5c6670"
+_MARGIN_S = 3  # in which the filter settles
 
 
 class ClassStyle(NamedTuple):
@@ -61,7 +62,7 @@ def length(seconds: float) -> str:
 
 def excerpt(recording: Recording, start: int, stop: int, lead: int = 0) -> np.ndarray:
     """The signal without wander and mains, NaN where it is missing or outside the recording."""
-    margin = round(3 * recording.fs)
+    margin = round(_MARGIN_S * recording.fs)
     first = max(0, start - margin)
     raw = recording.pieces(first, stop + margin, [lead])[:, 0]
     clean = np.where(np.isnan(raw), np.nan, bandpass(bridged(raw), recording.fs))
@@ -69,8 +70,20 @@ def excerpt(recording: Recording, start: int, stop: int, lead: int = 0) -> np.nd
     return np.where((index >= 0) & (index < len(raw)), clean.take(index, mode="clip"), np.nan)
 
 
+def _held_past_the_ends(recording: Recording, start: int, stop: int) -> np.ndarray:
+    """The first lead without gaps, at its first or last value outside the recording."""
+    first = max(0, start)
+    raw = bridged(recording.pieces(first, stop, [0])[:, 0])
+    return raw.take(np.arange(start, stop) - first, mode="clip")
+
+
 def beat_shapes(recording: Recording, samples: np.ndarray, before_s: float, after_s: float) -> np.ndarray:
     """``(beats, time)`` around each sample, each at a median of zero."""
-    before, after = round(before_s * recording.fs), round(after_s * recording.fs)
-    shapes = np.array([bridged(excerpt(recording, sample - before, sample + after)) for sample in samples])
+    margin = round(_MARGIN_S * recording.fs)
+    before = round(before_s * recording.fs) + margin
+    after = round(after_s * recording.fs) + margin
+    pieces = np.array([_held_past_the_ends(recording, sample - before, sample + after) for sample in samples])
+    # Setting the filter up costs more than running it, so the pieces are joined without steps and filtered as one.
+    pieces = pieces - np.linspace(pieces[:, 0], pieces[:, -1], before + after, axis=1)
+    shapes = bandpass(pieces.ravel(), recording.fs).reshape(pieces.shape)[:, margin:-margin]
     return shapes - np.median(shapes, axis=1, keepdims=True)

@@ -9,7 +9,7 @@ import ecgnet
 from ecgnet.report import plot_confusion, plot_strip, plot_transforms, write_report
 from ecgnet.report.charts import trend, typical_beats
 from ecgnet.report.hours import hours
-from ecgnet.report.style import whole_rate
+from ecgnet.report.style import beat_shapes, excerpt, whole_rate
 from ecgnet.results.events import Event
 from tests.synthetic import SHAPES, drawn, from_rhythms, steady, synthetic_ecg
 
@@ -121,6 +121,17 @@ def test_a_clip_is_shown_whole_and_the_page_says_what_was_not_looked_for(tmp_pat
     assert page.text.count("The recording from") == 5
     assert "Not looked for: atrioventricular" in page.text
     assert "The recording's V beats have one shape." in page.text
+
+
+def test_beats_that_are_filtered_together_look_as_in_their_strips():
+    ecg = synthetic_ecg(60, 360)
+    time = np.arange(len(ecg.signal)) / 360
+    recording = ecgnet.Recording(ecg.signal + 3 * np.sin(0.2 * time) + 0.3 * np.sin(100 * np.pi * time), 360)
+    peaks = ecg.peaks[5:-5:7]
+    alone = np.array([excerpt(recording, peak - 108, peak + 180) for peak in peaks])
+    alone -= np.median(alone, axis=1, keepdims=True)
+    np.testing.assert_allclose(beat_shapes(recording, peaks, 0.3, 0.5), alone, atol=0.02)
+    assert np.isfinite(beat_shapes(recording, np.array([0, len(time) - 1]), 0.3, 0.5)).all()
 
 
 def test_a_bradycardia_gives_its_slowest_rate_as_such(tmp_path):
