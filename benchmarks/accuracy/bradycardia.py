@@ -17,17 +17,12 @@ from ecgnet.results.finders import bradycardia
 from ecgnet.stretches import Stretch, of_reason, union, without
 
 
-def each_window(reduce, rr, firsts, lasts):
-    """``reduce`` of the intervals in each window; NaN if any is unknown."""
-    return reduce.reduceat(np.r_[rr, 0], np.c_[firsts + 1, lasts + 1].ravel())[::2]
-
-
 def on_average(time, rr, firsts, lasts):
-    return each_window(np.add, rr, firsts, lasts) > (lasts - firsts) * bradycardia._SLOW_S
+    return bradycardia._each_window(np.add, rr, firsts, lasts) > (lasts - firsts) * bradycardia._SLOW_S
 
 
 def throughout(time, rr, firsts, lasts):
-    return each_window(np.minimum, rr, firsts, lasts) > bradycardia._SLOW_S
+    return bradycardia._each_window(np.minimum, rr, firsts, lasts) > bradycardia._SLOW_S
 
 
 READINGS = {

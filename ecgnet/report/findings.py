@@ -12,7 +12,7 @@ from ecgnet.results.events import Event, Timeline, stretches_of
 from ecgnet.results.finders.bradycardia import slow_stretches
 from ecgnet.results.kinds import ATRIAL_FIBRILLATION, BRADYCARDIA, KINDS, PAUSE, VENTRICULAR_TACHYCARDIA, Kind
 from ecgnet.results.shapes import has_several_shapes
-from ecgnet.stretches import DEAD, Reason, Stretch, covered_seconds, of_reason, overlaps, within
+from ecgnet.stretches import DEAD, Reason, covered_seconds, of_reason, overlaps, within
 
 _MOST_SERIOUS_STRIPS = 4
 _MOST_OTHER_STRIPS = 1
@@ -55,7 +55,7 @@ def _without_breaks(line: Timeline, kind: Kind, events: list[Event]) -> str:
     """A bradycardia's length includes its breaks, and alone would overstate it."""
     if kind is not BRADYCARDIA:
         return ""
-    episodes = [Stretch(event.start_s, event.stop_s) for event in events]
+    episodes = stretches_of(events, kind.name)
     slow_s = covered_seconds(within(slow_stretches(line), episodes))
     has_breaks = covered_seconds(episodes) - slow_s >= _SHORTEST_BREAK_S
     return f" (slow for {length(slow_s)} of it)" if has_breaks else ""

@@ -28,10 +28,15 @@ def _slowest_rate(time: np.ndarray) -> float:
     return float((60 * (lasts - firsts) / (time[lasts] - time[firsts])).min(initial=np.inf))
 
 
+def _each_window(reduce: np.ufunc, rr: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
+    """``reduce`` of the intervals in each window; NaN if any is unknown."""
+    bounds = np.c_[firsts + 1, lasts + 1].ravel()
+    return reduce.reduceat(np.r_[rr, 0], bounds)[::2]
+
+
 def _is_slow(time: np.ndarray, rr: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
     """For each window. Its longest interval is left out, since one pause is no rhythm."""
-    bounds = np.c_[firsts + 1, lasts + 1].ravel()
-    longest = np.maximum.reduceat(np.r_[rr, 0], bounds)[::2]  # NaN if any is unknown
+    longest = _each_window(np.maximum, rr, firsts, lasts)
     others = lasts - firsts - 1
     return (others > 0) & (time[lasts] - time[firsts] - longest > others * _SLOW_S)
 
