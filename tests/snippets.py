@@ -9,6 +9,8 @@ import wfdb
 from ecgnet.datasets.splits import SPLITS
 from tests.synthetic import synthetic_ecg, write_record
 
+BRIEFLY = ["--data.steps_per_epoch=1", "--data.batch_size=2", "--trainer.max_epochs=1"]
+
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)

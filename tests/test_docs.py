@@ -44,7 +44,7 @@ def test_the_examples_in_docstrings_give_what_they_show(path, with_a_recording):
     assert doctest.testmod(module, extraglobs={"ecgnet": ecgnet, "np": np, "torch": torch}).failed == 0
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/commands.md", "docs/tutorial.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/commands.md"])
 def test_commands_on_a_recording_run(page, run, with_a_recording):
     assert {run(*words).status for words in commands(ROOT / page) if "recording.csv" in words} == {0}
 

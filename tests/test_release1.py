@@ -11,12 +11,11 @@ from ecgnet.baselines.recipe import Recipe
 from ecgnet.configfile import load_config
 from ecgnet.inference.sessions import PACKAGED
 from ecgnet.training.config import TrainConfig
-from tests.snippets import blocks, commands, write_small_databases
+from tests.snippets import BRIEFLY, blocks, commands, write_small_databases
 from tests.synthetic import synthetic_ecg, write_csv, write_record
 
 RELEASE = Path(__file__).parent / "fixtures" / "release1"
 SNIPPETS = RELEASE / "snippets.md"
-BRIEFLY = ["--data.steps_per_epoch=1", "--data.batch_size=2", "--trainer.max_epochs=1"]
 ON_THIS_MACHINE = ["--trainer.accelerator=cpu", "--trainer.devices=1", "--data.workers=0"]
 WITH_MITDB_ALONE = ['--data.train=["mitdb: 101"]', '--data.validation=["mitdb: 114"]', "--data.exclude=[]"]
 

@@ -164,21 +164,26 @@ def review(
 @click.command()
 @click.option("-o", "--output", type=options.PATH, default="demo", metavar="DIR", show_default=True)
 def demo(output: Path) -> None:
-    """Label five real minutes of ECG, and write their report."""
+    """Label five real minutes of ECG, and write them with their report."""
     from sleepecg import get_toy_ecg
 
     from ecgnet.api import annotate
     from ecgnet.cli.summaries import describe
+    from ecgnet.io.atomic import write_pieces
     from ecgnet.io.recording import Recording
+    from ecgnet.io.signals import signal_csv
     from ecgnet.report import write_report
 
     recording = Recording(*get_toy_ecg(), lead="MLII")
     beats = annotate(recording)
     beats.save(output / "208.beats.csv")
+    # Not 208.csv, which may be the user's own copy of the whole record.
+    excerpt = output / "208-excerpt.csv"
+    write_pieces(excerpt, signal_csv(recording, [recording.signal]))
     write_report(recording, beats, output / "208.html", title="MIT-BIH record 208, excerpt (a training record)")
     click.echo(f"Five minutes of MIT-BIH record 208: {describe(beats, beats.events())}.")
     click.echo("This is a training record, so it shows what ecgnet writes, not how accurate it is.")
-    click.echo(f"Beats:  {output / '208.beats.csv'}\nReport: {output / '208.html'}")
+    click.echo(f"Signal: {excerpt}\nBeats:  {output / '208.beats.csv'}\nReport: {output / '208.html'}")
 
 
 @click.command()

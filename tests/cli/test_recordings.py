@@ -172,5 +172,5 @@ def test_evaluate_prints_both_rules_as_text_and_as_json(run, patients):
 
 def test_the_demo_says_that_it_uses_a_training_record(run, tmp_path):
     assert "training record" in run("demo", "-o", tmp_path).out
-    assert names(tmp_path) == ["208.beats.csv", "208.html", "208.unreadable.csv"]
+    assert names(tmp_path) == ["208-excerpt.csv", "208.beats.csv", "208.html", "208.unreadable.csv"]
     assert (pd.read_csv(tmp_path / "208.beats.csv")["label"] == "V").sum() > 50
