@@ -6,7 +6,7 @@ from ecgnet.lazy import lazy_getattr
 from ecgnet.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from ecgnet.api import Stream, annotate, families, read_beats
+    from ecgnet.api import Stream, annotate, evaluate, families, read_beats
     from ecgnet.errors import InputError, InputWarning
     from ecgnet.inference.delineation import delineate
     from ecgnet.inference.denoising import denoise
@@ -27,6 +27,7 @@ __all__ = [
     "delineate",
     "denoise",
     "detect",
+    "evaluate",
     "families",
     "read",
     "read_beats",
@@ -44,6 +45,7 @@ _HOMES = {
     "delineate": "inference.delineation",
     "denoise": "inference.denoising",
     "detect": "inference.pipeline",
+    "evaluate": "api",
     "families": "api",
     "read": "inference.reading",
     "read_beats": "api",

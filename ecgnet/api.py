@@ -1,17 +1,19 @@
 """The public names that take a model of any kind, or build on its labels."""
 
+import math
 import os
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgnet.errors import InputError
 from ecgnet.inference.detection import check_detector
-from ecgnet.inference.pipeline import annotate_recording, naming_file
-from ecgnet.inference.reading import Input, as_recording
+from ecgnet.inference.pipeline import annotate_recording
+from ecgnet.inference.reading import Input, as_recording, naming_file
 from ecgnet.inference.stream import LiveLabeller
+from ecgnet.io.source import ReadOptions
 from ecgnet.loading import load_model
 from ecgnet.results.beats import Beats
 from ecgnet.review.families import families_of
@@ -35,7 +37,8 @@ def annotate(
             missing samples.
         fs: the sampling rate in Hz, for an array or for a file that states none.
         peaks: beat positions as sample indices. The result then has one row for each, in their order.
-        model: ``"default"``, ``"ds1"``, an ``.onnx`` file; or, with torch, a ``.ckpt`` file or a BeatClassifier.
+        model: ``"default"``, ``"ds1"``, an ``.onnx`` file; or, with torch, a ``.ckpt`` file a BeatClassifier
+            or a HybridNet.
         detector: learned, pan-tompkins, hilbert, kamath or wavelet.
         device: cpu or cuda.
         progress: whether a long recording shows a bar, if standard error is a terminal.
@@ -112,6 +115,61 @@ def families(source: Input, beats: Beats, count: int = 20) -> list[np.ndarray]:
         if abs(beats.duration_s - len(recording) / recording.fs) > 1e-6:
             raise InputError("these beats are from another recording; pass the one that was annotated")
         return families_of(recording, beats, count)
+
+
+def evaluate(
+    records: str | os.PathLike[str],
+    split: str | None = None,
+    *,
+    model: Any = "default",
+    peaks: Literal["reference", "detect"] = "reference",
+    detector: str = "learned",
+    leads: Literal["first", "all"] = "first",
+    reliable_only: bool = False,
+    keep_seen: bool = False,
+    noise: str | None = None,
+    snr: float | None = None,
+    in_band: bool = False,
+    lead: str | None = None,
+    fs: float | None = None,
+    annotator: str = "atr",
+    progress: bool = False,
+) -> dict[str, Any]:
+    """Score a model on labelled recordings, as ``ecgnet evaluate`` does. The keywords are that command's options.
+
+    Patients that the model has seen are left out, unless ``keep_seen``, and listed under ``seen_in_training``.
+
+    Args:
+        records: a folder, the name of one in ``ECGNET_DATA``, or an entry such as ``"mitdb: 100 103"``.
+        split: ds1, ds2, paced, all, names or patterns. By default ds2 for MIT-BIH, or else all.
+        model: as for :func:`annotate`.
+
+    Returns:
+        What the command prints with ``--json``.
+
+    Example:
+        >>> evaluate("mitdb")["literature"]["classes"]["V"]["f1"]  # doctest: +SKIP
+    """
+    from ecgnet.datasets.splits import records_to_score
+    from ecgnet.evaluation import scoring
+
+    check_detector(detector)
+    if peaks not in ("reference", "detect") or leads not in ("first", "all"):
+        raise InputError("peaks must be 'reference' or 'detect', and leads 'first' or 'all'")
+    if (noise is None) != (snr is None) or not math.isfinite(snr or 0) or (in_band and noise is None):
+        raise InputError("--noise and --snr go together; give both, as in --noise motion --snr 6")
+    if lead and leads == "all":
+        raise InputError("--lead means that lead alone; leave out either it or --leads all")
+    protocol = scoring.Protocol(
+        detector=detector if peaks == "detect" else None,
+        noise=scoring.Noise(noise.split(","), snr, in_band) if noise and snr is not None else None,
+        reading=ReadOptions(lead, fs),
+        all_leads=leads == "all",
+        reliable_only=reliable_only,
+        annotator=annotator,
+        keep_seen=keep_seen,
+    )
+    return scoring.evaluate(records_to_score(Path(records), split), load_model(model), protocol, progress)
 
 
 class Stream(LiveLabeller):

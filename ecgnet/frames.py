@@ -12,5 +12,6 @@ LONGEST_INTERVAL_S = 7.0  # a longer one counts as unknown, which is also how a 
 CUT_AT_START_S = 0.25
 CUT_AT_END_S = 0.3
 
+MOST_LEADS = 64
 FEWEST_BEATS = 5  # with fewer there is no usual beat to compare with
 RHYTHMS = ("atrial_fibrillation", "paced")  # the columns of a model's rhythm output

@@ -1,6 +1,6 @@
 """Label a recording of any length with an end-to-end file, using only ONNX Runtime and NumPy.
 
-ecgnet export default --end-to-end -o model.onnx
+ecgnet export default -o model.onnx
 python deploy_end_to_end.py model.onnx signal.npy SAMPLING_RATE
 """
 
@@ -32,17 +32,18 @@ def label(model_path, signal, fs):
     signal = resampled(signal.reshape(len(signal), -1), fs, rate).astype(np.float32)
     step, margin = CHUNK_BLOCKS * block, MARGIN_BLOCKS * block
 
-    names, parts, feed = ["peaks", "probabilities", "reliable", "rhythm"], [], {}
+    names, parts = ["peaks", "probabilities", "reliable", "rhythm"], []
+    memory = no_memory = np.zeros(int(metadata["memory_width"]) + 1, np.float32)
     for start in range(0, len(signal), step):
         first = max(0, start - margin)
-        feed["signal"] = signal[first : start + step + margin]
+        feed = {"signal": signal[first : start + step + margin], "memory": memory}
         peaks, *rows, memory_rows = session.run([*names, "memory_rows"], feed)
         peaks = peaks + first
         own = (peaks >= start) & (peaks < start + step)
         parts.append([values[own] for values in (peaks, *rows)])
         # Hand a sustained run on to the next chunk, at a beat that both see with its neighbours.
         beat = np.searchsorted(peaks, start + step - margin // 2) - 1
-        feed = {"memory": np.r_[memory_rows[beat], margin // 2].astype(np.float32)} if beat >= 0 else {}
+        memory = np.r_[memory_rows[beat], margin // 2].astype(np.float32) if beat >= 0 else no_memory
 
     beats = {name: np.concatenate(values) for name, values in zip(names, zip(*parts, strict=True), strict=True)}
     beats["time_s"] = beats["peaks"] / rate

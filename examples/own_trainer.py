@@ -1,4 +1,4 @@
-"""Train with your own Lightning Trainer, then calibrate, test and export.
+"""Train with your own Lightning Trainer, which also calibrates; then test and export.
 
 python own_trainer.py "mitdb: 101 106 119 208" "mitdb: 114" [STEPS_PER_EPOCH]
 """
@@ -8,7 +8,7 @@ import sys
 import pytorch_lightning as pl
 from pytorch_lightning.loggers import CSVLogger
 
-from ecgnet.training import BeatClassifier, BeatDataModule, calibrate, export
+from ecgnet.training import BeatClassifier, BeatDataModule, export
 
 if __name__ == "__main__":
     train, held_out = sys.argv[1:3]
@@ -18,7 +18,6 @@ if __name__ == "__main__":
 
     trainer = pl.Trainer(max_epochs=2, logger=CSVLogger("runs", name="own-trainer"), log_every_n_steps=1)
     trainer.fit(model, datamodule=data)
-    calibrate(model, data)
     trainer.test(model, datamodule=data)
     export(model, "own-trainer.onnx")
     print(f"The log is in {trainer.log_dir}")

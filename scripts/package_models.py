@@ -6,8 +6,8 @@ python scripts/package_models.py [detector|default|ds1 ...]
 import sys
 from pathlib import Path
 
-from ecgnet.inference.sessions import END_TO_END, MODELS, PACKAGED
-from ecgnet.nn.models.detector_net import DetectorNet
+from ecgnet.inference.models import END_TO_END, MODELS, PACKAGED
+from ecgnet.nn.detector.network import DetectorNet
 from ecgnet.training import BeatClassifier, export
 from ecgnet.training.auxiliary.detector import export_detector
 from ecgnet.training.checkpoints import read_checkpoint
@@ -21,9 +21,9 @@ def package_detector():
 
 def package_classifier(name):
     model = BeatClassifier.from_pretrained(name)
-    export(model, PACKAGED / f"{name}.onnx", trace=True)
-    if model.net.is_rich:  # this file holds a copy of the packaged detector
-        export(model, PACKAGED / f"{name}{END_TO_END}.onnx", end_to_end=True, trace=True)
+    export(model, PACKAGED / f"{name}.onnx", end_to_end=False)
+    if model.net.is_multilead:  # this file holds a copy of the packaged detector
+        export(model, PACKAGED / f"{name}{END_TO_END}.onnx")
 
 
 if __name__ == "__main__":

@@ -100,6 +100,6 @@ def run(capfd):
 
 
 @pytest.fixture
-def without_look_alikes(monkeypatch):
+def without_smoothing(monkeypatch):
     """``annotate`` then gives the network's own probabilities, to compare with another way of running it."""
-    monkeypatch.setattr("ecgnet.inference.look_alikes.LookAlikes.revised", lambda self, beats, outlines: beats)
+    monkeypatch.setattr("ecgnet.inference.similarity.NeighbourSmoothing.smoothed", lambda self, beats, outlines: beats)

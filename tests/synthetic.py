@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-import wfdb
 
 # (seconds from the R peak, width in seconds, height in mV)
 SINUS = [(-0.16, 0.022, 0.14), (-0.025, 0.008, -0.12), (0, 0.010, 1.2), (0.028, 0.009, -0.3), (0.26, 0.05, 0.3)]
@@ -77,6 +76,8 @@ def pulse_wave(seconds, fs=360):
 
 
 def write_record(folder, name, ecg, lead="MLII"):
+    import wfdb  # here, so that benchmarks.gpu runs without it
+
     folder.mkdir(parents=True, exist_ok=True)
     settings = {"fmt": ["16"], "adc_gain": [1000], "baseline": [0], "write_dir": str(folder)}
     wfdb.wrsamp(name, ecg.fs, ["mV"], [lead], p_signal=ecg.signal[:, None], **settings)

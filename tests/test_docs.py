@@ -11,7 +11,7 @@ import pytest
 import torch
 
 import ecgnet
-from ecgnet.inference.sessions import PACKAGED
+from ecgnet.inference.models import PACKAGED
 from tests.snippets import blocks, commands
 from tests.synthetic import synthetic_ecg, write_csv
 
@@ -50,7 +50,7 @@ def test_commands_on_a_recording_run(page, run, with_a_recording):
 
 
 @pytest.mark.parametrize("fs", [128, 360])
-@pytest.mark.usefixtures("without_look_alikes")
+@pytest.mark.usefixtures("without_smoothing")
 def test_the_deployment_example_gives_the_packages_labels(fs):
     names, ecg = {}, synthetic_ecg(60, fs)
     exec(blocks(ROOT / "docs" / "deployment.md", "python")[0], names)

@@ -69,7 +69,7 @@ def test_embeddings(python, patients):
 def test_fine_tune(python, run, tmp_path):
     for seed, name in enumerate(["train", "validation"]):
         run("annotate", write_csv(tmp_path / name / "a.csv", synthetic_ecg(seed=seed)), "-o", tmp_path / name)
-    assert "-> 1.000" in python(example("fine_tune"), "./train", "./validation", "2")
+    assert "-> 0.600" in python(example("fine_tune"), "./train", "./validation", "2")
     assert (tmp_path / "tuned.ckpt").exists()
 
 

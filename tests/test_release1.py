@@ -9,7 +9,7 @@ import pytest
 import ecgnet
 from ecgnet.baselines.recipe import Recipe
 from ecgnet.configfile import load_config
-from ecgnet.inference.sessions import PACKAGED
+from ecgnet.inference.models import PACKAGED
 from ecgnet.training.config import TrainConfig
 from tests.snippets import BRIEFLY, blocks, commands, write_small_databases
 from tests.synthetic import synthetic_ecg, write_csv, write_record
@@ -30,7 +30,7 @@ def test_its_python_runs_and_its_deployment_example_gives_the_packages_labels(ru
     names = {}
     for block in blocks(SNIPPETS, "python"):
         exec(block, names)
-    run("export", "default", "-o", "plain.onnx")
+    run("export", "default", "--plain", "-o", "plain.onnx")
     for fs, model in [(128, PACKAGED / "default.onnx"), (360, PACKAGED / "ds1.onnx"), (250, "plain.onnx")]:
         ecg = synthetic_ecg(60, fs)
         labels, _ = names["label_beats"](model, ecg.signal, fs, ecg.peaks)

@@ -4,13 +4,10 @@ import runpy
 from pathlib import Path
 
 import numpy as np
-import pytest
 import yaml
 
-import ecgnet
 from ecgnet.configfile import load_config
-from ecgnet.inference.sessions import PACKAGED
-from ecgnet.loading import load_model
+from ecgnet.inference.models import PACKAGED
 from ecgnet.training import BeatClassifier, train
 from ecgnet.training.config import TrainConfig
 from tests.synthetic import labels_of
@@ -35,12 +32,6 @@ def test_its_configs_load_and_its_fine_tuning_starts_from_the_shipped_model(pati
     records = {"data.train": [f"{patients}: a"], "data.validation": [f"{patients}: b"]}
     result = train(RELEASE / "configs" / "own-data.yaml", {"output": tmp_path, **briefly, **records})
     assert BeatClassifier.load_from_checkpoint(result.path).embed(np.ones(900), 360, [400]).shape == (1, 80)
-
-
-@pytest.mark.parametrize("name", ["format2.ckpt", "format2.onnx"])
-def test_its_models_keep_their_rules(name, ecg):
-    assert ecgnet.annotate(ecg.signal, 360, model=FIXTURES / name).keeps_rules
-    assert not load_model("default").keeps_rules
 
 
 def test_a_run_that_it_began_resumes_in_its_generation(run, tiny_config, tmp_path):

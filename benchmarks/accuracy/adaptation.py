@@ -16,7 +16,7 @@ from ecgnet.evaluation.statistics import gross_figures
 from ecgnet.evaluation.tables import class_table
 from ecgnet.loading import load_model
 from ecgnet.training import BeatClassifier
-from ecgnet.training.adaptation import adapt
+from ecgnet.training.adapt import adapt
 
 if __name__ == "__main__":
     name, records = [*sys.argv[1:], *["default", "mitdb: ds2"][len(sys.argv) - 1 :]]

@@ -17,7 +17,7 @@ from ecgnet.datasets.splits import resolve
 from ecgnet.datasets.waves import reference_waves
 from ecgnet.evaluation.matching import WINDOW_S, pair_beats
 from ecgnet.evaluation.tables import table
-from ecgnet.inference.sessions import PACKAGED, open_session
+from ecgnet.inference.models import PACKAGED, open_session
 from ecgnet.io.source import ReadOptions
 
 BOUNDARIES = {

@@ -16,7 +16,7 @@ from ecgnet.datasets.splits import resolve
 from ecgnet.evaluation.matching import outside, pair_beats
 from ecgnet.evaluation.scoring import Noise
 from ecgnet.evaluation.tables import table
-from ecgnet.inference.sessions import PACKAGED, open_session
+from ecgnet.inference.models import PACKAGED, open_session
 
 TRAINED_ON = json.loads(open_session(PACKAGED / "detector.onnx").get_modelmeta().custom_metadata_map["trained_on"])
 

@@ -11,6 +11,8 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+from ecgnet.nn.generations import GENERATIONS
+from ecgnet.nn.generations.third.network import ThirdGeneration
 from matplotlib.figure import Figure
 from scipy.stats import t as student
 
@@ -21,8 +23,6 @@ from ecgnet.datasets.splits import resolve
 from ecgnet.evaluation.scoring import Noise, Protocol, evaluate
 from ecgnet.evaluation.tables import table
 from ecgnet.nn import HybridConfig, HybridNet
-from ecgnet.nn.generations import GENERATIONS
-from ecgnet.nn.generations.third.network import ThirdGeneration
 
 SIZES = (2, 4, 8, 22)
 DRAWS = 5

@@ -22,11 +22,11 @@ from benchmarks.speed.inference import write_days
 from ecgnet.cli import main
 from ecgnet.datasets.splits import resolve
 from ecgnet.evaluation.tables import table
-from ecgnet.inference import sessions
+from ecgnet.inference import models
 
 # The file and the function whose time, callees included, each stage is.
 STAGES = {
-    "classifier": ("classifier.py", "read"),
+    "classifier": ("models.py", "read"),
     "detector and signal quality": ("detection.py", "find_beats"),
     "reading": ("recording.py", "pieces"),
     "resampling": ("resampling.py", "resample"),
@@ -53,7 +53,7 @@ def by_stage(folder, model):
 
 def by_operator(folder, model):
     """Of the very sessions that label a recording, with profiling switched on."""
-    usual_options = sessions.session_options
+    usual_options = models.session_options
     opened = []
 
     def profiling(**settings):
@@ -63,11 +63,11 @@ def by_operator(folder, model):
         opened.append(options)
         return options
 
-    sessions._session.cache_clear()
-    with mock.patch.object(sessions, "session_options", profiling):
+    models._session.cache_clear()
+    with mock.patch.object(models, "session_options", profiling):
         for record in resolve([PROFILED_RECORDS]):
             ecgnet.annotate(record, lead="MLII", model=model)
-    sessions._session.cache_clear()  # a session writes its profile when it goes
+    models._session.cache_clear()  # a session writes its profile when it goes
     gc.collect()
     totals = Counter()
     for profile in folder.glob("profile-*.json"):

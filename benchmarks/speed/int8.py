@@ -17,7 +17,7 @@ from onnxruntime import quantization
 from benchmarks.speed.inference import one_lead
 from ecgnet.datasets.splits import resolve
 from ecgnet.evaluation.tables import table
-from ecgnet.inference.sessions import MODELS, PACKAGED, open_session, served_file
+from ecgnet.inference.models import MODELS, PACKAGED, open_session, served_file
 from ecgnet.loading import load_model
 
 # Seven bits, since a processor without VNNI overflows with eight.

@@ -1,4 +1,4 @@
-"""Time each layer beside its peers, on 4,096 × 256 float32 and one thread, and alone on ten times the batch.
+"""Time each layer beside its peers, forward and backward, on one thread or on a GPU.
 
 python -m benchmarks.speed.layers [--device cuda] [--batch N]
 """
@@ -7,22 +7,27 @@ import argparse
 import os
 import time
 import warnings
+from functools import partial
+from importlib.util import find_spec
 from unittest import mock
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
 
 import numpy as np
-import ptwt
 import pywt
 import torch
 from torch.utils._pytree import tree_leaves
 
-from ecgnet.evaluation.tables import table
+from benchmarks.speed import plain_layers as plain
 from ecgnet.nn import functional as EF
 from ecgnet.nn.functional import common
 
 LENGTH, MAX_LAG, BINS = 256, 16, 64
-LARGER_BATCH = 10  # times
+WAVELETS = ("db4", "coif5", "dmey")
+BATCHES = {"cpu": 4096, "cuda": 32_768}
+MATRIX_SIDES = {"cpu": 1024, "cuda": 8192}
+REHEARSAL_DIVISOR = 16
+ROW = "{:<20}{:>8}{:>12}{:>9}{:>10}{:>8}  {}"
 SLOW_PEER_ROWS = 64  # higher-spectrum loops over rows, so its time is scaled up from these
 
 
@@ -58,17 +63,6 @@ def peak_megabytes(run, device):
     return np.cumsum([event.self_cpu_memory_usage for event in events]).max() / 1e6
 
 
-def plain_cumulant(x):
-    x = x - x.mean(-1, keepdim=True)
-    lagged = torch.nn.functional.pad(x, (MAX_LAG, MAX_LAG)).unfold(-1, LENGTH, 1)
-    return (lagged * x[:, None]) @ lagged.transpose(1, 2) / LENGTH
-
-
-def plain_bispectrum(x):
-    spectrum, bins = torch.fft.fft(x - x.mean(-1, keepdim=True)), torch.arange(BINS, device=x.device)
-    return spectrum[:, :BINS, None] * spectrum[:, None, :BINS] * spectrum[:, bins[:, None] + bins].conj()
-
-
 def higher_spectrum_seconds(rows):
     from spectrum import cum3est
 
@@ -92,72 +86,100 @@ def pybispectra_seconds(rows):
 
 
 def cases(x):
-    """Name, transform, peers in torch, seconds of other peers, and matmul FLOPs per row."""
-    rows = x.cpu().numpy()
-    for name in ("db4", "coif5", "dmey"):
-        taps = pywt.Wavelet(name).dec_len
-        yield (
-            f"dwt {name}",
-            lambda x, name=name: EF.dwt(x, name, 4),
-            {"ptwt": lambda x, name=name: ptwt.wavedec(x, name, level=4, mode="symmetric")},
-            {"PyWavelets": seconds(lambda name=name: pywt.wavedec(rows, name, level=4), 3)},
-            4 * taps * sum(band.shape[-1] for band in EF.dwt(x[0], name, 4)[1:]),
-        )
-    others = {"higher-spectrum": higher_spectrum_seconds(rows)}
-    yield "cumulant3", lambda x: EF.cumulant3(x, MAX_LAG), {"plain": plain_cumulant}, others, 2 * 17 * 17 * LENGTH
-    others = {"pybispectra": pybispectra_seconds(rows)}
-    yield "bispectrum", lambda x: EF.bispectrum(x, BINS), {"plain": plain_bispectrum}, others, 0
-    yield (
-        "idwt db4",
-        lambda x: EF.idwt(list(x.chunk(2, -1)), "db4"),
-        {"ptwt": lambda x: ptwt.waverec(list(x.chunk(2, -1)), "db4")},
-        {"PyWavelets": seconds(lambda: pywt.waverec(np.split(rows, 2, -1), "db4"))},
-        0,
-    )
-    others = {"PyWavelets": seconds(lambda: pywt.swt(rows, "db4", 4, trim_approx=True), 3)}
-    yield "swt db4", lambda x: EF.swt(x, "db4", 4), {"ptwt": lambda x: ptwt.swt(x, "db4", 4)}, others, 0
-    yield "cumulant2", lambda x: EF.cumulant2(x, MAX_LAG), {}, {}, 0
-    yield "cumulant4", lambda x: EF.cumulant4(x, MAX_LAG), {}, {}, 0
-    yield "bicoherence", lambda x: EF.bicoherence(x, 16, 64), {}, {}, 0
-    yield "bispectral_features", lambda x: EF.bispectral_features(x, 32), {}, {}, 0
-    yield "teager", EF.teager, {}, {}, 0
-    yield "mean_teager", EF.mean_teager, {}, {}, 0
+    """By name: the layer, its plain form in torch, and the operations a row that its definition needs."""
+    banks = {name: plain.filter_bank(name, x) for name in WAVELETS}
+
+    def wavelet_case(name):
+        operations = 4 * banks[name].shape[1] * sum(band.shape[-1] for band in EF.dwt(x[0], name, 4)[1:])
+        return partial(EF.dwt, wavelet=name, level=4), partial(plain.dwt, bank=banks[name], level=4), operations
+
+    def case(name, operations=0, **settings):
+        return partial(getattr(EF, name), **settings), partial(getattr(plain, name), **settings), operations
+
+    return {
+        **{f"dwt {name}": wavelet_case(name) for name in WAVELETS},
+        "cumulant3": case("cumulant3", 2 * (MAX_LAG + 1) ** 2 * LENGTH, max_lag=MAX_LAG),
+        "bispectrum": case("bispectrum", n_bins=BINS),
+        "idwt db4": (lambda x: EF.idwt(x.chunk(2, -1), "db4"), lambda x: plain.idwt(*x.chunk(2, -1), banks["db4"]), 0),
+        "swt db4": (partial(EF.swt, wavelet="db4", level=4), partial(plain.swt, bank=banks["db4"], level=4), 0),
+        "cumulant2": case("cumulant2", max_lag=MAX_LAG),
+        "cumulant4": case("cumulant4", max_lag=MAX_LAG),
+        "bicoherence": case("bicoherence", n_bins=16, segment_length=64),
+        "bispectral_features": case("bispectral_features", n_bins=32),
+        "teager": case("teager"),
+        "mean_teager": case("mean_teager"),
+    }
 
 
-def main(device, batch):
+def ptwt_forms():
+    import ptwt
+
+    return {
+        **{f"dwt {name}": partial(ptwt.wavedec, wavelet=name, level=4, mode="symmetric") for name in WAVELETS},
+        "idwt db4": lambda x: ptwt.waverec(list(x.chunk(2, -1)), "db4"),
+        "swt db4": partial(ptwt.swt, wavelet="db4", level=4),
+    }
+
+
+def numpy_peers(rows):
+    """By layer: the peer's name, and what measures its seconds."""
+
+    def pywavelets(function, *arguments, **settings):
+        return "PyWavelets", partial(seconds, partial(function, *arguments, **settings), 3)
+
+    peers = {f"dwt {name}": pywavelets(pywt.wavedec, rows, name, level=4) for name in WAVELETS}
+    peers["idwt db4"] = pywavelets(pywt.waverec, np.split(rows, 2, -1), "db4")
+    peers["swt db4"] = pywavelets(pywt.swt, rows, "db4", 4, trim_approx=True)
+    if is_installed("spectrum"):
+        peers["cumulant3"] = "higher-spectrum", partial(higher_spectrum_seconds, rows)
+    if is_installed("pybispectra"):
+        peers["bispectrum"] = "pybispectra", partial(pybispectra_seconds, rows)
+    return peers
+
+
+def is_installed(module):
+    if not find_spec(module):
+        print(f"skipped the peer {module}, which is not installed; the bench extra has it")
+    return bool(find_spec(module))
+
+
+def main(device, batch, torch_peers):
+    batch = batch or BATCHES[device] // (REHEARSAL_DIVISOR if torch_peers and device == "cpu" else 1)
     x = torch.randn(batch, LENGTH, device=device)
-    square, large = torch.randn(1024, 1024, device=device), torch.randn(1 << 25, device=device)
-    flops, copy_rate = 2 * 1024**3 / seconds(lambda: square @ square), 2 * large.nbytes / seconds(large.clone)
-    print(f"{device}: matmul {flops / 1e9:.0f} GFLOP/s, copy to new memory {copy_rate / 1e9:.1f} GB/s")
-    larger = torch.randn(LARGER_BATCH * batch, LENGTH, device=device)
-    costs = ["ms", "with backward", f"growth at {LARGER_BATCH} ×", "peak MB"]
-    rows = [["layer", *costs, "% matmul", "% copy", "times as fast as (with backward)"]]
-    for name, transform, torch_peers, other_peers, row_flops in cases(x):
-        forward, both = seconds(lambda f=transform: f(x)), seconds(with_backward(transform, x), 2)
-        ratios = [f"{peer} {taken / forward:.1f}" for peer, taken in other_peers.items()]
-        for peer, f in torch_peers.items():
-            ratios.append(
-                f"{peer} {seconds(lambda f=f: f(x), 3) / forward:.1f} ({seconds(with_backward(f, x), 1) / both:.1f})"
-            )
+    square, large = (
+        torch.randn(MATRIX_SIDES[device], MATRIX_SIDES[device], device=device),
+        torch.randn(1 << 26, device=device),
+    )
+    flops, copy_rate = 2 * len(square) ** 3 / seconds(lambda: square @ square), 2 * large.nbytes / seconds(large.clone)
+    print(
+        f"{batch} x {LENGTH} float32; matmul {flops / 1e9:.0f} GFLOP/s, copy to new memory {copy_rate / 1e9:.1f} GB/s"
+    )
+    from_ptwt = ptwt_forms() if is_installed("ptwt") else {}
+    from_numpy = {} if torch_peers else numpy_peers(x.cpu().numpy())
+    print(ROW.format("layer", "ms", "+ backward", "peak MB", "% matmul", "% copy", "times as fast as (with backward)"))
+    for name, (transform, plain_form, operations) in cases(x).items():
+        forward, both = seconds(partial(transform, x)), seconds(with_backward(transform, x), 3)
+        ratios = [
+            f"{peer} {seconds(partial(form, x), 3) / forward:.1f} ({seconds(with_backward(form, x), 2) / both:.1f})"
+            for peer, form in {"plain": plain_form, "ptwt": from_ptwt.get(name)}.items()
+            if form
+        ]
+        if name in from_numpy:
+            peer, measure = from_numpy[name]
+            ratios.append(f"{peer} {measure() / forward:.1f}")
         moved = x.nbytes + sum(y.nbytes for y in tree_leaves(transform(x)))
-        shares = [100 * batch * row_flops / forward / flops or None, 100 * moved / forward / copy_rate]
-        rows.append(
-            [
-                name,
-                1e3 * forward,
-                1e3 * both,
-                seconds(lambda f=transform: f(larger), 3) / forward,
-                peak_megabytes(lambda f=transform: f(x), device),
-                *shares,
-                ", ".join(ratios),
-            ]
-        )
-    print(table(rows))
+        costs = [f"{1e3 * forward:.2f}", f"{1e3 * both:.2f}", f"{peak_megabytes(partial(transform, x), device):.0f}"]
+        shares = [
+            f"{100 * share:.0f}" if share else ""
+            for share in (batch * operations / forward / flops, moved / forward / copy_rate)
+        ]
+        print(ROW.format(name, *costs, *shares, ", ".join(ratios)))
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--device", choices=["cpu", "cuda"], default="cpu")
-    parser.add_argument("--batch", type=int, default=4096)
+    parser.add_argument("--batch", type=int)
+    parser.add_argument("--torch-peers", action="store_true", help="no peer in NumPy, and on a CPU a small batch")
     warnings.simplefilter("ignore")
     main(**vars(parser.parse_args()))

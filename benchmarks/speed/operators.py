@@ -6,6 +6,7 @@ Views and bare allocations launch nothing, so they are counted apart.
 """
 
 from collections import Counter
+from itertools import islice
 
 from torch.utils._python_dispatch import TorchDispatchMode
 
@@ -14,8 +15,8 @@ from ecgnet.configfile import load_config
 from ecgnet.evaluation.tables import table
 from ecgnet.nn.functional import common
 from ecgnet.training import BeatClassifier, BeatDataModule
+from ecgnet.training.batches import BatchMaker
 from ecgnet.training.config import TrainConfig
-from ecgnet.training.data.batches import BatchMaker
 from ecgnet.training.optimizer import Muon
 
 NO_KERNEL = ("_unsafe_view", "empty", "new_empty", "empty_like", "_record_function_enter_new", "_record_function_exit")
@@ -40,7 +41,7 @@ if __name__ == "__main__":
     sizes = {name: getattr(config.data, name) for name in ("batch_size", "sequence_beats", "on_device")}
     plans, model = BeatDataModule(["mitdb: 106 119"], **sizes).training_plans(), BeatClassifier()
     make_batch, optimizer = BatchMaker(plans), Muon(model.parameters(), 1e-3, 0.1)
-    for plan in (plans[0], plans[1]):  # the first step also builds the optimiser's state
+    for plan in islice(plans.batches_of(plans[0]), 2):  # the first step also builds the optimiser's state
         optimizer.zero_grad()
         with Count() as count:
             count.part = "augmentation"

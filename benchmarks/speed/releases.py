@@ -1,7 +1,7 @@
 """A day from file to labels, in this checkout and in one of another release, in turns.
 
-git worktree add runs/release-1.1 c52cf4c
-python -m benchmarks.speed.releases runs/release-1.1
+git worktree add runs/release-1.2 ea14fb8
+python -m benchmarks.speed.releases runs/release-1.2
 """
 
 import sys

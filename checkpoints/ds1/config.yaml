@@ -32,6 +32,7 @@ model:
   teager: true
   rhythm: true
   width: 80
+  generation: 1
 optimizer:
   learning_rate: 0.008
   weight_decay: 0.2

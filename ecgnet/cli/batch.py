@@ -13,7 +13,7 @@ from ecgnet.cli.jobs import Job, check_spares_inputs, plan_jobs
 from ecgnet.cli.messages import say
 from ecgnet.cli.tasks import Task
 from ecgnet.errors import InputError, InputWarning, naming
-from ecgnet.inference.threads import usable_cores
+from ecgnet.inference.chunks import usable_cores
 
 _INPUTS_PER_WORKER = 8  # fewer do not repay a process's start
 
@@ -72,6 +72,8 @@ def run_batch(task: Task, inputs: Sequence[Path], jobs: int | None, shard: tuple
     pending = [job for job in mine if not (skip_existing and task.is_finished(job))]
     if len(pending) < len(mine):
         say(f"skipping {len(mine) - len(pending)} finished of {len(mine)}")
+    if getattr(task, "device", "cpu") == "cuda":
+        jobs = jobs or 1  # each process would hold a CUDA context of its own
     workers = min(jobs, len(pending)) if jobs else min(usable_cores(), len(pending) // _INPUTS_PER_WORKER)
     failures = []
     for outcome in _outcomes(task, pending, workers):

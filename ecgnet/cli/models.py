@@ -2,7 +2,6 @@
 
 import gc
 import json
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,7 +17,9 @@ from ecgnet.errors import InputError, naming
 _WITH_OVERRIDES = {"ignore_unknown_options": True}
 _overrides = click.argument("overrides", nargs=-1, type=click.UNPROCESSED, metavar="[--KEY VALUE]...")
 _end_to_end = click.option(
-    "--end-to-end", is_flag=True, help="Include the detector, every lead, rhythm and reliability."
+    "--end-to-end/--plain",
+    default=None,
+    help="With the detector, every lead, rhythm and reliability, if the model has them; or the classifier alone.",
 )
 
 
@@ -74,15 +75,14 @@ def train(files: tuple[str, ...], overrides: tuple[str, ...]) -> None:
 @click.option("-o", "--output", type=options.PATH, required=True, metavar="FILE.onnx")
 @_end_to_end
 @options.trust_code
-def export(checkpoint: str, output: Path, end_to_end: bool, trust_code: bool) -> None:
+def export(checkpoint: str, output: Path, end_to_end: bool | None, trust_code: bool) -> None:
     """Export a checkpoint, or a shipped model by its name, to ONNX. The result is checked against torch."""
     _check_suffix(output, ".onnx")
     with _importing():
-        from ecgnet.training import BeatClassifier, export
+        from ecgnet.training import export
 
-    model = BeatClassifier.load_from_checkpoint(checkpoint, trust_code=trust_code)
-    difference = export(model, output, end_to_end=end_to_end)
-    say(f"wrote {output}; its probabilities are within {difference:.1e} of torch's")
+    difference = export(checkpoint, output, end_to_end=end_to_end, trust_code=trust_code)
+    say(f"wrote {output}; its outputs are within {difference:.1e} of torch's")
 
 
 def _adapt_to_labels(base: Any, source: Path, reading: Any, labels: Path, minutes: float | None) -> Any:
@@ -90,7 +90,7 @@ def _adapt_to_labels(base: Any, source: Path, reading: Any, labels: Path, minute
     from ecgnet.inference.reading import open_recording
     from ecgnet.loading import load_model
     from ecgnet.review.labels import read_labels
-    from ecgnet.training.adaptation import adapt_to_labels, note_patient
+    from ecgnet.training.adapt import adapt_to_labels, note_patient
 
     recording = open_recording(source, reading)
     classifier = load_model(base)
@@ -124,7 +124,7 @@ def adapt(
     with _importing():
         from ecgnet.io.source import ReadOptions
         from ecgnet.training import BeatClassifier, export
-        from ecgnet.training.adaptation import adapt_to_file
+        from ecgnet.training.adapt import adapt_to_file
 
     base = BeatClassifier.load_from_checkpoint(checkpoint, trust_code=settings.pop("trust_code"))
     end_to_end = settings.pop("end_to_end")
@@ -140,26 +140,6 @@ def adapt(
     say(f"wrote {output}; use it with --model {output}")
 
 
-def _protocol(peaks: str, detector: str, noise: str | None, snr: float | None, in_band: bool, **settings: Any) -> Any:
-    from ecgnet.evaluation.scoring import Noise, Protocol
-    from ecgnet.io.source import ReadOptions
-
-    if (noise is None) != (snr is None) or not math.isfinite(snr or 0) or (in_band and noise is None):
-        raise InputError("--noise and --snr go together; give both, as in --noise motion --snr 6")
-    if peaks != "detect" and options.was_given("detector"):
-        raise InputError("--detector has no effect at the reference positions; add --peaks detect")
-    if settings["lead"] and settings["leads"] == "all":
-        raise InputError("--lead means that lead alone; leave out either it or --leads all")
-    return Protocol(
-        detector=detector if peaks == "detect" else None,
-        noise=Noise(noise.split(","), snr, in_band) if noise and snr is not None else None,
-        reading=ReadOptions(settings["lead"], settings["fs"]),
-        all_leads=settings["leads"] == "all",
-        reliable_only=settings["reliable_only"],
-        annotator=settings["annotator"],
-    )
-
-
 @click.command()
 @click.argument("database", metavar="DATABASE_DIR", type=options.PATH)
 @click.option("--split", help="ds1, ds2, paced, all, names or patterns. By default ds2 for MIT-BIH, or else all.")
@@ -168,6 +148,7 @@ def _protocol(peaks: str, detector: str, noise: str | None, snr: float | None, i
 @options.detector
 @click.option("--leads", type=click.Choice(["first", "all"]), default="first", show_default=True)
 @click.option("--reliable-only", is_flag=True, help="Count unreliable beats as missed.")
+@click.option("--keep-seen", is_flag=True, help="Also score patients that the model has seen.")
 @click.option("--noise", metavar="KIND[,KIND]", help="Add wander, muscle, motion or mains.")
 @click.option("--snr", type=float, metavar="DB", help="The signal-to-noise ratio for --noise.")
 @click.option("--in-band", is_flag=True, help="Take --snr above 0.7 Hz, and not of the whole variance.")
@@ -180,20 +161,20 @@ def evaluate(database: Path, split: str | None, model: str, trust_code: bool, as
 
     A bare name such as mitdb is looked for in ECGNET_DATA.
     """
+    from ecgnet.api import evaluate
     from ecgnet.datasets.patients import listing
-    from ecgnet.datasets.splits import records_to_score
-    from ecgnet.evaluation.scoring import evaluate
     from ecgnet.evaluation.tables import evaluation_text
     from ecgnet.loading import load_model
 
-    protocol = _protocol(**settings)
-    result = evaluate(
-        records_to_score(database, split), load_model(model, trust_code=trust_code), protocol, progress=True
-    )
+    if settings["peaks"] != "detect" and options.was_given("detector"):
+        raise InputError("--detector has no effect at the reference positions; add --peaks detect")
+    result = evaluate(database, split, model=load_model(model, trust_code=trust_code), progress=True, **settings)
     if result["skipped"]:
-        say(f"note: skipped {listing(result['skipped'])}, for want of labels in a .{protocol.annotator} file")
-    if result["seen_in_training"]:
-        say(f"warning: the model has seen {listing(result['seen_in_training'])}; their scores flatter it")
+        say(f"note: skipped {listing(result['skipped'])}, for want of labels in a .{settings['annotator']} file")
+    if (seen := listing(result["seen_in_training"])) and settings["keep_seen"]:
+        say(f"warning: the model has seen the patients of {seen}; their scores flatter it")
+    elif seen:
+        say(f"note: left out {seen}, since the model has seen those patients; --keep-seen scores them too")
     click.echo(json.dumps(result) if as_json else evaluation_text(result))
 
 

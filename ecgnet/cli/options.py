@@ -73,7 +73,9 @@ batch = _together(
         metavar="DIR|FILE|-",
         help="A folder (by default this one), a file, or - to print.",
     ),
-    click.option("--jobs", type=click.IntRange(1), help="Processes to use. By default, up to one per core."),
+    click.option(
+        "--jobs", type=click.IntRange(1), help="Processes to use. By default up to one per core, or one with a GPU."
+    ),
     click.option("--shard", default="0/1", metavar="I/N", callback=_shard, help="Do part I (from 0) of N."),
     click.option("--skip-existing", is_flag=True, help="Leave out inputs whose output is there."),
 )

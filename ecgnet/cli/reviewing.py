@@ -7,7 +7,7 @@ from pathlib import Path
 from ecgnet.cli.jobs import plan_jobs
 from ecgnet.cli.messages import say
 from ecgnet.errors import InputError, naming
-from ecgnet.inference.classifier import Model
+from ecgnet.inference.models import Model
 from ecgnet.inference.pipeline import annotate_recording
 from ecgnet.io.recording import Recording
 from ecgnet.results.protection import is_corrected

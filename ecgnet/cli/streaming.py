@@ -10,6 +10,7 @@ from ecgnet.inference.stream import HOP_S, LiveLabeller
 from ecgnet.io.text.lines import SampleLines
 from ecgnet.results import writers
 from ecgnet.results.beats import Beats
+from ecgnet.results.kinds import in_words, not_assessed
 from ecgnet.results.live import Change, EventWatcher
 
 
@@ -19,8 +20,8 @@ class _Printer:
         self.watcher = EventWatcher()
         self._reasons: set[str] = set()
         self._until_s = 0.0
-        if nothing.rhythm is None:
-            say("warning: atrial fibrillation and pacing are not assessed by this model")
+        if skipped := not_assessed(nothing.rhythm):
+            say(f"warning: {in_words(skipped)} not assessed by this model")
         if not as_json:
             self._print(next(writers.beats_csv(nothing)).decode().splitlines())
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ecgnet.results.beats import Beats
 from ecgnet.results.events import Event
-from ecgnet.results.kinds import KINDS
+from ecgnet.results.kinds import KINDS, in_words, not_assessed
 from ecgnet.stretches import covered_seconds
 
 
@@ -21,8 +21,8 @@ def describe(beats: Beats, events: Sequence[Event]) -> str:
     counts = ", ".join(f"{np.sum(label == name)} {name}" for name in beats.classes if name in label)
     parts = [f"{len(beats)} beats" + (f" ({counts})" if counts else "")]
     parts += [f"{name.replace('_', ' ')} ({found[name]})" for name, kind in KINDS.items() if kind.lane and found[name]]
-    if beats.rhythm is None:
-        parts.append("atrial fibrillation and pacing not assessed by this model")
+    if skipped := not_assessed(beats.rhythm):
+        parts.append(f"{in_words(skipped)} not assessed by this model")
     if beats.unreadable:
         reasons = ", ".join(sorted({stretch.reason for stretch in beats.unreadable}))
         parts.append(f"{covered_seconds(beats.unreadable):.1f} of {beats.duration_s:.1f} s unreadable ({reasons})")

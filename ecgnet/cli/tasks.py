@@ -15,7 +15,7 @@ from ecgnet.cli import owners
 from ecgnet.cli.jobs import Job
 from ecgnet.cli.summaries import describe, describe_leads
 from ecgnet.errors import InputWarning
-from ecgnet.inference.classifier import Model
+from ecgnet.inference.models import Model
 from ecgnet.inference.reading import open_recording
 from ecgnet.io.atomic import write_together
 from ecgnet.io.receipts import Receipt

@@ -2,14 +2,13 @@
 
 import hashlib
 import re
-import time
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Iterator
+from contextlib import contextmanager
 from http import HTTPStatus
 from pathlib import Path
-from typing import TypeVar
 
 import requests
+from requests.adapters import HTTPAdapter, Retry
 
 from ecgnet.datasets.databases import DATABASES, UNFINISHED
 from ecgnet.errors import InputError
@@ -17,29 +16,14 @@ from ecgnet.io.atomic import replacing, write_text, writing
 from ecgnet.progress import with_progress
 
 PHYSIONET = "https://physionet.org/files"
-RETRY_WAITS_S = (0.5, 2.0, 6.0)
+_PASSING_REFUSALS = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS, *range(500, 600))
+RETRY = Retry(total=3, other=0, backoff_factor=1, status_forcelist=_PASSING_REFUSALS, raise_on_status=False)
 _TIMEOUT_S = 30
 _BLOCK_BYTES = 1 << 16
-_PASSING_REFUSALS = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
 _AGAIN = "run the command again, which keeps the finished files"
-Result = TypeVar("Result")
-
-
-class _DamagedError(Exception):
-    """A file came with another checksum than the listed one."""
-
-
-def _may_pass(error: Exception) -> bool:
-    if isinstance(error, requests.HTTPError) and error.response is not None:
-        status = error.response.status_code
-        return status >= HTTPStatus.INTERNAL_SERVER_ERROR or status in _PASSING_REFUSALS
-    # A ValueError of requests is a malformed address.
-    return not isinstance(error, requests.exceptions.SSLError | ValueError)
 
 
 def _cause_and_cure(error: Exception) -> str:
-    if isinstance(error, _DamagedError):
-        return f"the download has the wrong checksum; {_AGAIN}, or try another --mirror"
     if isinstance(error, requests.exceptions.SSLError):
         return (
             "the TLS connection failed, or the server's certificate is not trusted; check --mirror and the clock, "
@@ -47,7 +31,7 @@ def _cause_and_cure(error: Exception) -> str:
         )
     if isinstance(error, requests.HTTPError) and error.response is not None:
         answer = f"the server answered {error.response.status_code}"
-        if _may_pass(error):
+        if error.response.status_code in _PASSING_REFUSALS:
             return f"{answer}; try again later, or another --mirror"
         if error.response.status_code in (HTTPStatus.NOT_FOUND, HTTPStatus.GONE):
             return f"{answer}, so it does not have this file; check --mirror, which should end like PhysioNet's /files"
@@ -59,21 +43,19 @@ def _cause_and_cure(error: Exception) -> str:
     return f"cannot reach the server, so this machine may be offline; connect and {_AGAIN}"
 
 
-def _with_retries(url: str, attempt: Callable[[str], Result]) -> Result:
-    waits_s = list(RETRY_WAITS_S)
-    while True:
-        try:
-            return attempt(url)
-        except (requests.RequestException, _DamagedError) as error:
-            if not (waits_s and _may_pass(error)):
-                raise InputError(f"{url}: {_cause_and_cure(error)}") from error
-        time.sleep(waits_s.pop(0))
+@contextmanager
+def _asking(url: str) -> Iterator[None]:
+    try:
+        yield
+    except requests.RequestException as error:
+        raise InputError(f"{url}: {_cause_and_cure(error)}") from error
 
 
 def _listing(session: requests.Session, url: str) -> list[tuple[str, str]]:
     """The checksum and the path of every file."""
-    response = session.get(url, timeout=_TIMEOUT_S)
-    response.raise_for_status()
+    with _asking(url):
+        response = session.get(url, timeout=_TIMEOUT_S)
+        response.raise_for_status()
     return re.findall(r"^([0-9a-f]{64}) +\*?(\S+)\s*$", response.text, re.MULTILINE)
 
 
@@ -85,13 +67,13 @@ def _digest(path: Path) -> str | None:
 
 
 def _fetch(session: requests.Session, target: Path, digest: str, url: str) -> None:
-    with session.get(url, timeout=_TIMEOUT_S, stream=True) as response:
+    with _asking(url), session.get(url, timeout=_TIMEOUT_S, stream=True) as response:
         response.raise_for_status()
         with replacing(target) as scratch:
             with scratch.open("wb") as file:
                 file.writelines(response.iter_content(_BLOCK_BYTES))
             if _digest(scratch) != digest:
-                raise _DamagedError
+                raise InputError(f"{url}: the download has the wrong checksum; {_AGAIN}, or try another --mirror")
 
 
 def download(name: str, root: Path, mirror: str = PHYSIONET) -> Path:
@@ -102,7 +84,9 @@ def download(name: str, root: Path, mirror: str = PHYSIONET) -> Path:
     base = f"{mirror.rstrip('/')}/{name}/{database.version}"
     folder = root / name
     with requests.Session() as session, writing(folder):
-        listed = _with_retries(f"{base}/SHA256SUMS.txt", partial(_listing, session))
+        for scheme in ("http://", "https://"):
+            session.mount(scheme, HTTPAdapter(max_retries=RETRY))
+        listed = _listing(session, f"{base}/SHA256SUMS.txt")
         wanted = [(digest, path) for digest, path in listed if re.fullmatch(database.files, path)]
         if not wanted:
             raise InputError(f"{base}: the server lists no records; check --mirror, or for a login page")
@@ -114,6 +98,6 @@ def download(name: str, root: Path, mirror: str = PHYSIONET) -> Path:
                 continue
             if not (folder / UNFINISHED).exists():
                 write_text(folder / UNFINISHED, f"Run `ecgnet download {name}` to finish this download.\n")
-            _with_retries(f"{base}/{path}", partial(_fetch, session, target, digest))
+            _fetch(session, target, digest, f"{base}/{path}")
         (folder / UNFINISHED).unlink(missing_ok=True)
     return folder

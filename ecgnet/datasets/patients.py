@@ -16,6 +16,7 @@ from ecgnet.datasets.databases import DATABASES
 from ecgnet.datasets.splits import SPLITS, record_name
 from ecgnet.errors import InputError, InputWarning, naming
 from ecgnet.inference.reading import open_recording
+from ecgnet.io.recording import Recording
 from ecgnet.io.source import ReadOptions
 from ecgnet.io.wfdb.header import record_stem
 from ecgnet.io.wfdb.records import record_files
@@ -30,6 +31,7 @@ _EXCERPTS = {
     r"(11[89])e_?\d\d?": "mitdb/{}",  # nstdb
     r"x_([12]\d\d)": "mitdb/{}",
 }
+_SAME_PERSON = {"mitdb/202": "mitdb/201"}
 _PUBLIC = {*DATABASES, *(source.partition("/")[0] for source in _EXCERPTS.values())}
 _LARGEST_KNOWN_BYTES = 2_000_000
 _FINGERPRINT_SAMPLES = 20_000
@@ -59,7 +61,7 @@ def record_id(record: Path) -> str:
     return f"{next(nested, folders[0]).name}/{record_name(record)}"
 
 
-def patient_of(identifier: str) -> str:
+def _source_of(identifier: str) -> str:
     """The record that an excerpt was taken from; any other record stands for itself."""
     for pattern, source in _EXCERPTS.items():
         if match := re.fullmatch(pattern, identifier.rpartition("/")[2]):
@@ -67,17 +69,25 @@ def patient_of(identifier: str) -> str:
     return identifier
 
 
-def _lead_digests(record: Path, options: ReadOptions) -> list[str]:
+def patient_of(identifier: str) -> str:
+    """One record that stands for all of a patient's."""
+    source = _source_of(identifier)
+    return _SAME_PERSON.get(source, source)
+
+
+def _digests(recording: Recording, otherwise: bytes) -> list[str]:
     """A digest of where each lead rises, which a copy keeps in any format, unit and name."""
+    rises = np.diff(recording.pieces(0, _FINGERPRINT_SAMPLES).T) > 0
+    # Recordings that begin with a dead lead would all be alike.
+    contents = [np.packbits(lead).tobytes() if lead.mean() > _LEAST_RISING else otherwise for lead in rises]
+    return [hashlib.sha256(content).hexdigest()[:_DIGITS] for content in contents]
+
+
+def _lead_digests(record: Path, options: ReadOptions) -> list[str]:
     with warnings.catch_warnings(action="ignore", category=InputWarning):
         recording = open_recording(record, options)
     with naming(record):
-        rises = np.diff(recording.pieces(0, _FINGERPRINT_SAMPLES).T) > 0
-    # Recordings that begin with a dead lead would all be alike.
-    contents = [
-        np.packbits(lead).tobytes() if lead.mean() > _LEAST_RISING else bytes(record.resolve()) for lead in rises
-    ]
-    return [hashlib.sha256(content).hexdigest()[:_DIGITS] for content in contents]
+        return _digests(recording, bytes(record.resolve()))
 
 
 class Identity(NamedTuple):
@@ -87,8 +97,11 @@ class Identity(NamedTuple):
     fingerprints: tuple[str, ...]
 
 
-def identify(record: Path, options: ReadOptions | None = None) -> Identity:
+def identify(record: Path | Recording, options: ReadOptions | None = None) -> Identity:
     """Also by the leads that ``options`` leaves out, since they are the same patient's."""
+    if isinstance(record, Recording):
+        content = hashlib.sha256(np.ascontiguousarray(record.signals).data).hexdigest()[:_DIGITS]
+        return Identity(f"memory/{content}", tuple(_digests(record, content.encode())))
     options = replace(options or ReadOptions(), units=None)
     digests = _lead_digests(record, options)
     if options.lead:
@@ -125,6 +138,6 @@ def check_apart(trained: Patients, held_out: Iterable[Identity]) -> None:
 
 
 def from_ds2(identifiers: Collection[str]) -> list[str]:
-    """Those records whose patient is in MIT-BIH's test half."""
+    """Those records that are, or are cut from, one of MIT-BIH's test half."""
     ds2 = {f"mitdb/{name}" for name in SPLITS["ds2"]}
-    return [identifier for identifier in identifiers if patient_of(identifier) in ds2]
+    return [identifier for identifier in identifiers if _source_of(identifier) in ds2]

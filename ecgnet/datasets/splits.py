@@ -110,6 +110,8 @@ def resolve(entries: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]) 
 
 def records_to_score(database: Path, split: str | None) -> list[Path]:
     """By default DS2 where the folder has it, so that MIT-BIH is not scored on training patients."""
+    if (entry := split_entry(str(database)))[0] != str(database):
+        database, split = Path(entry[0]), split or entry[1]
     folder = database if database.is_dir() or len(database.parts) != 1 else data_root() / database
     has_ds2 = all((folder / f"{name}.hea").is_file() for name in SPLITS["ds2"])
     return list_records(folder, split or ("ds2" if has_ds2 else "all"))

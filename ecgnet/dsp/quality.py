@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from ecgnet.stretches import Reason, Stretch, runs
+from ecgnet.stretches import Reason, runs
 
-__all__ = ["REACH_S", "Stretch", "dead_stretches"]  # pickled results of release 1.1 look for Stretch here
-
-REACH_S = 10.0  # a verdict depends on no sample further off
+REACH_S = 10.0  # the result depends on no sample further off
 _SHORTEST_GAP_S = 0.02  # shorter ones are bridged
 _SHORTEST_FLAT_S = 1.5
 _SHORTEST_CLIP_S = 0.15  # longer than a clipped R wave

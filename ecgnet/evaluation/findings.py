@@ -38,7 +38,6 @@ def reference_timeline(annotations: Annotations, fs: float, duration_s: float, f
         start_s=0,
         stop_s=duration_s,
         is_complete=False,
-        keeps_rules=False,
     )
 
 
@@ -61,7 +60,7 @@ def finding_tallies(annotations: Annotations, beats: Beats) -> dict[str, np.ndar
     events = beats.events()
     tallies = {}
     for kind, reference in _reference_findings(annotations, beats, rhythms).items():
-        if kind in kinds.not_assessed(beats.rhythm is not None):
+        if kind in kinds.not_assessed(beats.rhythm):
             continue
         # There the annotators could not tell the rhythm, or marked no beats.
         unknown = [each for each in rhythms if each.reason == "NOISE" or (each.reason == _VF and kind != _VF)]

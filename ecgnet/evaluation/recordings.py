@@ -32,7 +32,7 @@ def recording_tally(beats: Beats) -> Tally:
         "with_vt_vf_or_pause": any(event.kind in _SERIOUS for event in events),
     }
     tally: Tally = {name: (float(value), 1) for name, value in has.items()}
-    if beats.rhythm is not None:
+    if kinds.ATRIAL_FIBRILLATION.name not in kinds.not_assessed(beats.rhythm):
         tally["called_af"] = (float(fibrillation_s > _CALLED_FIBRILLATION * beats.duration_s), 1)
     unreadable_s = beats.duration_s - beats.summary()["analysable_s"]
     shares = {

@@ -31,7 +31,9 @@ def rhythm_tallies(annotations: Annotations, beats: Beats, start_s: float) -> di
     events = stretches.clipped([Stretch(e.start_s, e.stop_s, e.kind) for e in beats.events()], start_s, np.inf)
     # Under a mark of noise the annotators could not tell the rhythm.
     events = stretches.without(events, [stretch for stretch in rhythms if stretch.reason == "NOISE"])
-    scores_fibrillation = beats.rhythm is not None and any(stretch.reason != _VF for stretch in rhythms)
+    scores_fibrillation = "atrial_fibrillation" in (beats.rhythm or ()) and any(
+        stretch.reason != _VF for stretch in rhythms
+    )
     tallies = {
         name: episode_tally([s for s in rhythms if s.reason in kinds], [s for s in events if s.reason in kinds])
         for name, kinds in EPISODES.items()

@@ -13,7 +13,7 @@ import numpy as np
 from ecgnet.classes import UNCLASSED, class_indices
 from ecgnet.datasets.diagnoses import Diagnosis, diagnoses_of
 from ecgnet.datasets.noise import add_noise
-from ecgnet.datasets.patients import Patients, identify
+from ecgnet.datasets.patients import Patients, identify, listing
 from ecgnet.datasets.records import AnnotatedRecord, label_file, load_record
 from ecgnet.datasets.splits import record_name
 from ecgnet.errors import InputError, InputWarning, naming
@@ -25,9 +25,8 @@ from ecgnet.evaluation.matching import pair_beats
 from ecgnet.evaluation.recordings import Tally, recording_figures, recording_tally
 from ecgnet.evaluation.rhythms import rhythm_tallies
 from ecgnet.evaluation.statistics import calibration_error, gross_figures
-from ecgnet.inference.classifier import Model
-from ecgnet.inference.labelling import Labeller
-from ecgnet.inference.pipeline import annotate_recording, label_recording
+from ecgnet.inference.models import Model
+from ecgnet.inference.pipeline import Labeller, annotate_recording, label_recording
 from ecgnet.inference.reading import open_recording
 from ecgnet.io.annotations import Annotations
 from ecgnet.io.recording import Recording
@@ -67,6 +66,7 @@ class Protocol:
     all_leads: bool = False
     reliable_only: bool = False  # whether an unreliable beat counts as missed
     annotator: str = "atr"
+    keep_seen: bool = False  # whether patients that the model has seen are scored too
 
 
 def reference_peaks(record: AnnotatedRecord) -> np.ndarray:
@@ -144,10 +144,17 @@ class _Scores:
         return figures | {"recordings": recording_figures(self.recordings) if self.recordings else None}
 
 
+def _has_labels(record: Path, protocol: Protocol) -> bool:
+    return label_file(record, protocol.annotator).is_file() or bool(diagnoses_of(record))
+
+
 def evaluate(
     records: Sequence[Path], model: Model, protocol: Protocol | None = None, progress: bool = False
 ) -> dict[str, Any]:
-    """Score beats under both sets of rules, episodes and runs, and labels of whole recordings."""
+    """Score beats under both sets of rules, episodes and runs, and labels of whole recordings.
+
+    Patients that the model has seen are left out, and listed.
+    """
     protocol = protocol or Protocol()
     scores = _Scores(model, protocol)
     known = Patients(model.seen_records, model.fingerprints)
@@ -157,9 +164,10 @@ def evaluate(
     for record in with_progress(records, "scoring", progress):
         try:
             with naming(record):
-                if not scores.add(record):
+                is_seen = _has_labels(record, protocol) and known.includes(identify(record, protocol.reading))
+                if (protocol.keep_seen or not is_seen) and not scores.add(record):
                     skipped.append(record_name(record))
-                elif known.includes(identify(record, protocol.reading)):
+                elif is_seen:
                     seen.append(record_name(record))
         except InputError as error:
             unread[str(record)] = error
@@ -170,6 +178,8 @@ def evaluate(
     if len(skipped) == len(records):
         example = label_file(records[0], protocol.annotator)
         raise InputError(f"no record has labels, such as {example.name} with beat labels; name theirs with --annotator")
+    if not protocol.keep_seen and len(seen) + len(skipped) + len(unread) == len(records):
+        raise InputError(f"the model has seen the patients of {listing(seen)}; score others, or add --keep-seen")
     noise = protocol.noise
     return {
         "model": model.name,
@@ -178,6 +188,7 @@ def evaluate(
         "reliable_only": protocol.reliable_only,
         "noise": {"kinds": list(noise.kinds), "snr_db": noise.snr_db, "in_band": noise.in_band} if noise else None,
         "seen_in_training": seen,
+        "keep_seen": protocol.keep_seen,
         "skipped": skipped,
         **({"unread": [record_name(Path(record)) for record in unread]} if unread else {}),
         **scores.figures(),

@@ -10,12 +10,11 @@ from ecgnet.dsp.waves.measures import measure_waves
 from ecgnet.dsp.waves.thresholds import threshold_offsets
 from ecgnet.errors import InputError
 from ecgnet.frames import DETECTOR_REACH, RATE
+from ecgnet.inference.chunks import Chunk, Excerpt, chunks_of, over_chunks, read_excerpts, seconds_at
 from ecgnet.inference.detection import check_detector, find_beats
-from ecgnet.inference.excerpts import Chunk, Excerpt, chunks_of, read_excerpts
-from ecgnet.inference.pipeline import checked_peaks, naming_file, seconds_at
-from ecgnet.inference.reading import Input, as_recording
-from ecgnet.inference.sessions import PACKAGED, open_session
-from ecgnet.inference.threads import over_chunks
+from ecgnet.inference.models import PACKAGED, open_session
+from ecgnet.inference.pipeline import checked_peaks
+from ecgnet.inference.reading import Input, as_recording, naming_file
 from ecgnet.io.recording import Recording
 from ecgnet.results.waves import POINTS, Waves
 from ecgnet.stretches import Stretch, overlaps, rr_intervals

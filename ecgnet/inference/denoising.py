@@ -3,8 +3,7 @@
 import numpy as np
 
 from ecgnet.dsp.denoising.pieces import denoised_pieces
-from ecgnet.inference.pipeline import naming_file
-from ecgnet.inference.reading import Input, as_recording
+from ecgnet.inference.reading import Input, as_recording, naming_file
 
 
 def denoise(

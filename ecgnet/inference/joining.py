@@ -1,21 +1,45 @@
 """Joining the overlapping chunks of a recording, so that each beat and stretch is given once."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ecgnet import stretches
 from ecgnet.frames import RHYTHMS
-from ecgnet.inference.labelling import Labelled, Labeller
-from ecgnet.inference.likeness import outlines_of
-from ecgnet.inference.look_alikes import LookAlikes
-from ecgnet.inference.ventricular_shapes import ShapeSorter
+from ecgnet.inference.models import Model, Predictions
+from ecgnet.inference.similarity import NeighbourSmoothing, ShapeSorter
+from ecgnet.inference.waveforms import outlines_of
 from ecgnet.io.recording import Recording
 from ecgnet.results.beats import Beats
 from ecgnet.stretches import Stretch
 
 SAME_BEAT_S = 0.12  # two chunks may place one detected beat this far apart
+
+
+class Handover(NamedTuple):
+    """What was remembered of a sustained run at one beat."""
+
+    row: np.ndarray
+    time_s: float
+
+
+@dataclass(frozen=True)
+class Labelled:
+    """All beats of a chunk, also those in its margins."""
+
+    samples: np.ndarray  # at the recording's own rate
+    predictions: Predictions
+    unreadable: list[Stretch]
+    leads: Sequence[int]  # those that were read
+    outlines: np.ndarray  # (beats, leads, points)
+
+    def handover(self, time_s: float, fs: float) -> Handover | None:
+        """None unless a run is in progress at that time."""
+        beat = np.searchsorted(self.samples, time_s * fs) - 1
+        memory = self.predictions.memory
+        return Handover(memory[beat], time_s) if beat >= 0 and memory[beat].any() else None
 
 
 class Seam:
@@ -39,13 +63,13 @@ class Seam:
 class Joiner:
     """Takes from each labelled chunk the beats and stretches up to a time."""
 
-    def __init__(self, recording: Recording, labeller: Labeller) -> None:
+    def __init__(self, recording: Recording, model: Model, *, were_detected: bool) -> None:
         self._recording = recording
-        self._model = labeller.model
-        self._were_detected = labeller.given is None
+        self._model = model
+        self._were_detected = were_detected
         self._seam = Seam(SAME_BEAT_S if self._were_detected else 0.0)
         self._unreadable_until_s = -np.inf
-        self._look_alikes = LookAlikes()
+        self._smoothing = NeighbourSmoothing()
         self._shapes = ShapeSorter()
         self._compared_leads: Sequence[int] = ()
 
@@ -56,24 +80,13 @@ class Joiner:
         self._compared_leads = self._compared_leads or leads
         if leads != self._compared_leads:
             outlines = outlines_of(self._recording, beats.sample, self._compared_leads)
-        if not self._model.keeps_rules:
-            beats = self._look_alikes.revised(beats, outlines)
+        beats = self._smoothing.smoothed(beats, outlines)
         return replace(beats, shape=self._shapes.sorted(beats, outlines))
 
     def nothing(self) -> Beats:
         """No beats, for a moment at which none became final."""
-        verdicts = self._model.read(np.empty((0, 1)), np.empty(0, int), np.empty(0, bool))
-        none = Labelled(
-            samples=np.empty(0, np.int64),
-            probabilities=verdicts.probabilities,
-            reliable=verdicts.trusted,
-            rhythm=verdicts.rhythm,
-            memory=verdicts.memory,
-            unreadable=[],
-            leads=(),
-            outlines=np.empty(0),
-        )
-        return self.take(none, self._seam.until_s)
+        predictions = self._model.read(np.empty((0, 1)), np.empty(0, int), np.empty(0, bool))
+        return self.take(Labelled(np.empty(0, np.int64), predictions, [], (), np.empty(0)), self._seam.until_s)
 
     def take(self, labelled: Labelled, until_s: float) -> Beats:
         """The result covers the time from the previous call's ``until_s`` to this one's."""
@@ -87,10 +100,11 @@ class Joiner:
         earlier = Stretch(-np.inf, self._unreadable_until_s)
         rr = stretches.rr_intervals([earlier, *unreadable], np.r_[previous_beat_s, time[rows]])[1:]
         self._unreadable_until_s = max(stretch.stop_s for stretch in [earlier, *unreadable])
+        predictions = labelled.predictions.rows(rows)
         beats = Beats(
             sample=labelled.samples[rows],
-            probabilities=labelled.probabilities[rows],
-            reliable=labelled.reliable[rows],
+            probabilities=predictions.probabilities,
+            reliable=predictions.trusted,
             rr=rr,
             classes=self._model.classes,
             unreadable=unreadable,
@@ -99,9 +113,8 @@ class Joiner:
             lead=recording.lead,
             other_leads=recording.leads[1:],
             model=self._model.name,
-            rhythm=dict(zip(RHYTHMS, labelled.rhythm[rows].T, strict=True)) if self._model.is_rich else None,
+            rhythm={name: predictions.rhythm[:, RHYTHMS.index(name)] for name in self._model.rhythms} or None,
             start=recording.start,
             were_detected=self._were_detected,
-            keeps_rules=self._model.keeps_rules,
         )
         return self._compared(beats, labelled.outlines[rows], labelled.leads)

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 
 from ecgnet.errors import InputWarning
+from ecgnet.inference.chunks import length_at_rate, read_excerpt
 from ecgnet.inference.detection import find_beats
-from ecgnet.inference.excerpts import length_at_rate, read_excerpt
 from ecgnet.io.recording import LOWEST_RATE, Recording
 from ecgnet.results.beats import Beats
 from ecgnet.stretches import DEAD, Reason, covered_seconds, of_reason

@@ -1,6 +1,7 @@
-"""Opening a recording, with the detector as the judge of which channels hold an ECG."""
+"""Opening a recording, with the detector deciding which channels hold an ECG."""
 
 import os
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -8,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from ecgnet.errors import naming
 from ecgnet.frames import BLOCK, RATE
+from ecgnet.inference.chunks import length_at_rate, read_excerpt
 from ecgnet.inference.detection import find_beats
-from ecgnet.inference.excerpts import length_at_rate, read_excerpt
 from ecgnet.io.channels import index_of_lead, recording_of, settle_rate
 from ecgnet.io.formats import open_source
 from ecgnet.io.recording import Recording
@@ -35,6 +36,10 @@ def looks_like_an_ecg(channel: Recording) -> bool:
         if has_beats and (found.lead_noise < 0.5).mean() > _LEAST_READABLE:
             return True
     return False
+
+
+def naming_file(source: Input) -> AbstractContextManager[None]:
+    return naming(Path(source)) if isinstance(source, str | os.PathLike) else nullcontext()
 
 
 def open_recording(path: Path, options: ReadOptions) -> Recording:

@@ -11,10 +11,10 @@ from ecgnet.dsp.quality import REACH_S
 from ecgnet.dsp.resampling import rate_ratio
 from ecgnet.errors import InputError
 from ecgnet.frames import BLOCK, RATE
-from ecgnet.inference.classifier import Model
-from ecgnet.inference.excerpts import Chunk
-from ecgnet.inference.joining import Joiner
-from ecgnet.inference.labelling import Handover, Labelled, Labeller
+from ecgnet.inference.chunks import Chunk
+from ecgnet.inference.joining import Handover, Joiner, Labelled
+from ecgnet.inference.models import Model
+from ecgnet.inference.pipeline import Labeller
 from ecgnet.io.recording import Recording, StoredRecording, as_samples, checked_rate, lead_names
 from ecgnet.results.beats import Beats, joined
 
@@ -60,8 +60,8 @@ class LiveLabeller:
 
     def _begin(self, n_leads: int) -> None:
         names = lead_names("ECG", n_leads)
-        self._recent = _Recent(self.fs, names if self._labeller.model.is_rich else names[:1])
-        self._joiner = Joiner(self._recent, self._labeller)
+        self._recent = _Recent(self.fs, names if self._labeller.model.is_multilead else names[:1])
+        self._joiner = Joiner(self._recent, self._labeller.model, were_detected=True)
 
     def _handover(self, time_s: float) -> Handover | None:
         """The run in progress at that time, if most labels given since then bear it out.

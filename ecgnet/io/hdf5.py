@@ -8,10 +8,10 @@ import numpy as np
 from ecgnet.errors import InputError, needing, parsing
 from ecgnet.io.arrays import source_of_variables
 from ecgnet.io.limits import check_size
-from ecgnet.io.opensignals import Sensor, start_of
 from ecgnet.io.parts import side_by_side
 from ecgnet.io.source import Source
 from ecgnet.io.text.columns import Column, source_of_columns
+from ecgnet.io.text.opensignals import Sensor, start_of
 
 HDF5_MAGIC, MATLAB_HDF5_MAGIC = b"\x89HDF\r\n\x1a\n", b"MATLAB 7.3"
 _DEEPEST = 4

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ecgnet.errors import InputError
+from ecgnet.frames import MOST_LEADS
 
 LOWEST_RATE, HIGHEST_RATE = 50, 32_000
 LONGEST_DAYS = 60
-MOST_LEADS = 64
 
 
 def checked_rate(fs: float | None) -> float:

@@ -1,6 +1,12 @@
-"""Differentiable signal layers and the hybrid beat classifier. Needs the ``train`` extra."""
+"""Differentiable signal layers and the two hybrid networks. Needs the ``train`` extra."""
 
 from ecgnet.nn import functional
+from ecgnet.nn import legacy as legacy  # so that HybridNet finds the earlier generations
+from ecgnet.nn.hybrid.branches import Branch
+from ecgnet.nn.hybrid.config import HybridConfig
+from ecgnet.nn.hybrid.frontend import BeatInputs
+from ecgnet.nn.hybrid.model import HybridNet
+from ecgnet.nn.hybrid_cnn import HybridCNN
 from ecgnet.nn.layers import (
     DWT,
     IDWT,
@@ -13,9 +19,6 @@ from ecgnet.nn.layers import (
     SubbandCumulants,
     Teager,
 )
-from ecgnet.nn.models.config import HybridConfig
-from ecgnet.nn.models.hybrid import HybridNet
-from ecgnet.nn.models.inputs import BeatInputs, Branch
 
 __all__ = [
     "DWT",
@@ -27,6 +30,7 @@ __all__ = [
     "Bispectrum",
     "Branch",
     "Cumulant",
+    "HybridCNN",
     "HybridConfig",
     "HybridNet",
     "MeanTeager",

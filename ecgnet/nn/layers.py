@@ -11,19 +11,22 @@ from ecgnet.nn.functional.common import check_choice, check_count
 from ecgnet.nn.functional.wavelets import MODES, filter_bank
 
 
-class _WaveletLayer(nn.Module):
+class _Layer(nn.Module):
+    def extra_repr(self) -> str:
+        settings = ((name, value) for name, value in vars(self).items() if name[0] != "_" and name != "training")
+        return ", ".join(f"{name}={value!r}" for name, value in settings if value is not None)
+
+
+class _WaveletLayer(_Layer):
     def __init__(self, wavelet: str, mode: str, learnable: bool) -> None:
         super().__init__()
         check_choice("mode", mode, MODES)
-        self.wavelet, self.mode = wavelet, mode
+        self.wavelet, self.mode, self.learnable = wavelet, mode, learnable
         bank = filter_bank(wavelet, torch.empty(0))
         self.filters = nn.Parameter(bank) if learnable else None
 
     def _bank(self) -> str | Tensor:
         return self.wavelet if self.filters is None else self.filters
-
-    def extra_repr(self) -> str:
-        return f"{self.wavelet!r}, mode={self.mode!r}, learnable={self.filters is not None}"
 
 
 class DWT(_WaveletLayer):
@@ -58,18 +61,18 @@ class SWT(_WaveletLayer):
         return EF.swt(x, self._bank(), self.level, self.mode)
 
 
-class Cumulant(nn.Module):
-    """The cumulant of order 2, 3 or 4. ``lags`` fixes the slice of order 4."""
+class Cumulant(_Layer):
+    """The cumulant of order 2, 3 or 4. ``region`` is that of order 3, and ``lags`` fixes the slice of order 4."""
 
-    def __init__(self, max_lag: int, *, order: int = 3, lags: tuple[int, int] = (0, 0)) -> None:
+    def __init__(self, max_lag: int, *, order: int = 3, region: str = "square", lags: tuple[int, int] = (0, 0)) -> None:
         super().__init__()
         check_count("order", order, 2, 4)
-        self.max_lag, self.order, self.lags = max_lag, order, lags
+        self.max_lag, self.order, self.region, self.lags = max_lag, order, region, lags
 
     def forward(self, x: Tensor) -> Tensor:
         if self.order == 4:
             return EF.cumulant4(x, self.max_lag, self.lags)
-        return EF.cumulant3(x, self.max_lag) if self.order == 3 else EF.cumulant2(x, self.max_lag)
+        return EF.cumulant3(x, self.max_lag, region=self.region) if self.order == 3 else EF.cumulant2(x, self.max_lag)
 
 
 class SubbandCumulants(_WaveletLayer):
@@ -92,7 +95,7 @@ class SubbandCumulants(_WaveletLayer):
         return EF.subband_cumulants(x, self._bank(), self.level, self.max_lag, order=self.order, mode=self.mode)
 
 
-class Bispectrum(nn.Module):
+class Bispectrum(_Layer):
     """:func:`~.functional.bispectrum` as ``torch.view_as_real`` lays it out, so that it exports to ONNX."""
 
     def __init__(self, n_bins: int, *, region: str = "square", max_lag: int | None = None) -> None:
@@ -103,7 +106,7 @@ class Bispectrum(nn.Module):
         return bispectrum_as_real(x, self.n_bins, self.region, self.max_lag)
 
 
-class Bicoherence(nn.Module):
+class Bicoherence(_Layer):
     """:func:`~.functional.bicoherence`."""
 
     def __init__(self, n_bins: int, segment_length: int, *, hop: int | None = None) -> None:
@@ -114,7 +117,7 @@ class Bicoherence(nn.Module):
         return EF.bicoherence(x, self.n_bins, self.segment_length, hop=self.hop)
 
 
-class BispectralFeatures(nn.Module):
+class BispectralFeatures(_Layer):
     """:func:`~.functional.bispectral_features`, with the soft histogram."""
 
     def __init__(self, n_bins: int, *, max_lag: int | None = None, n_slopes: int = 16, phase_bins: int = 16) -> None:

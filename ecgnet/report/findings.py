@@ -7,6 +7,7 @@ import numpy as np
 
 from ecgnet.report.strips import Strip, showing
 from ecgnet.report.style import length, moment
+from ecgnet.results import kinds
 from ecgnet.results.beats import Beats
 from ecgnet.results.events import Event, Timeline, stretches_of
 from ecgnet.results.finders.bradycardia import slow_stretches
@@ -108,7 +109,7 @@ def caveats(beats: Beats, summary: dict[str, Any]) -> Iterator[str]:
     if not summary["reliable_beats"]:
         yield "No beats could be labelled reliably. Check the lead and the signal below."
     if summary["not_assessed"]:
-        yield "This model cannot judge atrial fibrillation or pacing, so neither was looked for."
+        yield f"This model cannot assess {kinds.in_words(summary['not_assessed'])}, and so cannot rule that out."
     dead = [each for each in of_reason(beats.unreadable, *DEAD) if each.stop_s - each.start_s >= _SHORTEST_DEAD_S]
     if dead:
         yield f"For {length(covered_seconds(dead))} the signal is flat, saturated or missing. A pause could hide there."

@@ -47,7 +47,6 @@ class Timeline:
     start_s: float
     stop_s: float
     is_complete: bool  # whether beats were looked for in all of that span
-    keeps_rules: bool  # whether its episodes are found by thresholds
 
     def span(self, first: int, last: int) -> Span:
         """From one beat to another, both included."""

@@ -1,12 +1,12 @@
 """Every kind of event, the most serious first. The outputs, the stream and the report all read this table."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 from ecgnet.results.events import Event, Span, Timeline
 from ecgnet.results.finders import arrests, bradycardia, patterns
-from ecgnet.results.finders.episodes import Episodes, Thresholds
+from ecgnet.results.finders.episodes import Episodes
 from ecgnet.results.finders.patterns import TACHYCARDIA_BPM, pattern
 
 
@@ -72,13 +72,7 @@ ATRIAL_FIBRILLATION = Kind(
     "atrial_fibrillation",
     "Atrial fibrillation or flutter",
     "by the intervals and the atrial waves",
-    Episodes(
-        rhythm="atrial_fibrillation",
-        fewest_beats=10,
-        change_cost=12,
-        thresholds=Thresholds(sure_s=30, if_short=0.85, if_long=0.7),
-        fills_a_clip=True,
-    ),
+    Episodes(rhythm="atrial_fibrillation", fewest_beats=10, change_cost=12, fills_a_clip=True),
     is_serious=True,
     needs_rhythm=True,
     sized_in="time",
@@ -164,9 +158,7 @@ _ROWS = (
         "paced",
         "Paced rhythm",
         "three or more paced beats",
-        Episodes(
-            rhythm="paced", fewest_beats=3, change_cost=4, thresholds=Thresholds(sure_s=10, if_short=0.8, if_long=0.6)
-        ),
+        Episodes(rhythm="paced", fewest_beats=3, change_cost=4),
         needs_rhythm=True,
         sized_in="time",
         lane="paced",
@@ -178,14 +170,19 @@ _ROWS = (
 KINDS = {kind.name: kind for kind in _ROWS}
 
 
-def not_assessed(has_rhythm: bool) -> list[str]:
-    """The kinds that were not looked for."""
-    return [name for name, kind in KINDS.items() if kind.needs_rhythm and not has_rhythm]
+def not_assessed(rhythms: Collection[str] | None) -> list[str]:
+    """The kinds that were not looked for, by a model that gives these rhythms."""
+    return [name for name, kind in KINDS.items() if kind.needs_rhythm and name not in (rhythms or ())]
+
+
+def in_words(names: Collection[str]) -> str:
+    """Of kinds that were not assessed."""
+    return " and ".join("pacing" if name == "paced" else name.replace("_", " ") for name in names)
 
 
 def find_events(line: Timeline) -> list[Event]:
     """In time order."""
-    skipped = not_assessed(bool(line.rhythm))
+    skipped = not_assessed(line.rhythm)
     return sorted(
         Event(span.start_s, span.stop_s, name, span.beats, span.rate_bpm)
         for name, kind in KINDS.items()

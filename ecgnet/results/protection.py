@@ -3,7 +3,6 @@
 import json
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,10 +10,8 @@ from ecgnet.errors import InputError
 from ecgnet.io.atomic import writing
 from ecgnet.io.text.labels import has_label_header
 from ecgnet.results.stored import Stored, read_stored
+from ecgnet.results.table import BeatTable
 from ecgnet.results.writers import beside
-
-if TYPE_CHECKING:
-    from ecgnet.results.beats import Beats
 
 _HEAD_BYTES = 1 << 16
 _SAME_BEAT_S = 0.15
@@ -56,7 +53,7 @@ def _plain_table_is_edited(text: str, names: list[str]) -> bool:
     return bool(is_relabelled.any() or is_moved.any() or is_shifted.any())
 
 
-def _keeps(beats: "Beats", stored: Stored) -> bool:
+def _keeps(beats: BeatTable, stored: Stored) -> bool:
     """Whether a person has also had a say on every beat and stretch that the file's corrections concern."""
     if beats.corrected is None and not beats.review:
         return False
@@ -85,7 +82,7 @@ def is_corrected(path: Path) -> bool:
     return has_label_header(path)  # a spreadsheet has saved it, or a person has typed it
 
 
-def check_spares_corrections(path: Path, beats: "Beats") -> None:
+def check_spares_corrections(path: Path, beats: BeatTable) -> None:
     """Refuse to replace a result that holds corrections, unless ``beats`` carry them on."""
     if not is_corrected(path):
         return

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from ecgnet.errors import InputError
 from ecgnet.io.atomic import write_together
@@ -10,9 +9,7 @@ from ecgnet.results import wfdb_marks, writers
 from ecgnet.results.events import Event
 from ecgnet.results.protection import check_spares_corrections
 from ecgnet.results.shapes import shapes_in
-
-if TYPE_CHECKING:
-    from ecgnet.results.beats import Beats
+from ecgnet.results.table import BeatTable
 
 ENCODERS = {"csv": writers.beats_csv, "json": writers.beats_json, "wfdb": wfdb_marks.beats_wfdb}
 _FORMAT_OF_SUFFIX = {".csv": "csv", ".json": "json", ".beats": "wfdb"}
@@ -25,7 +22,7 @@ def paths_beside(main: Path, format: str) -> list[Path]:
     ]
 
 
-def files_of(beats: "Beats", main: Path, format: str, found_events: list[Event] | None = None) -> Files:
+def files_of(beats: BeatTable, main: Path, format: str, found_events: list[Event] | None = None) -> Files:
     """The main file comes last, since its presence marks a job as finished."""
     files: Files = {}
     if format == "csv":
@@ -40,7 +37,7 @@ def files_of(beats: "Beats", main: Path, format: str, found_events: list[Event] 
     return files | {main: ENCODERS[format](beats)}
 
 
-def save(beats: "Beats", path: Path) -> None:
+def save(beats: BeatTable, path: Path) -> None:
     format = _FORMAT_OF_SUFFIX.get(path.suffix.lower())
     if format is None:
         raise InputError(f"{path}: the name does not tell the format; end it in {', '.join(_FORMAT_OF_SUFFIX)}")

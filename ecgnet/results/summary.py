@@ -62,7 +62,7 @@ def nn_series(line: Timeline, events: list[Event]) -> tuple[np.ndarray, np.ndarr
 
 def rhythm_figures(line: Timeline, events: list[Event]) -> dict[str, Any]:
     counts = Counter(event.kind for event in events)
-    skipped = [name for name in not_assessed(bool(line.rhythm)) if not counts[name]]  # a person may have marked one
+    skipped = [name for name in not_assessed(line.rhythm) if not counts[name]]  # a person may have marked one
     episodes = stretches_of(events, ATRIAL_FIBRILLATION.name)
     intervals = normal_intervals(line, events)
     return {

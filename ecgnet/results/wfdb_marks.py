@@ -3,7 +3,6 @@
 import itertools
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +10,9 @@ from ecgnet import stretches
 from ecgnet.classes import symbol_of
 from ecgnet.io.annotations import encode_annotations
 from ecgnet.results.kinds import KINDS
+from ecgnet.results.table import BeatTable
 from ecgnet.results.waves import Waves
 from ecgnet.stretches import Reason
-
-if TYPE_CHECKING:
-    from ecgnet.results.beats import Beats
 
 Entry = tuple[int, str, str, int]  # sample, symbol, note and subtype
 # Subtypes of WFDB's signal-quality mark.
@@ -24,7 +21,7 @@ _CLEAN = 0
 _NORMAL_RHYTHM = "(N"
 
 
-def _rhythm_marks(beats: "Beats") -> Iterator[Entry]:
+def _rhythm_marks(beats: BeatTable) -> Iterator[Entry]:
     notes = {name: kind.wfdb_note for name, kind in KINDS.items() if kind.wfdb_note}
     events = [event for event in beats.events() if event.kind in notes]
     last = round(beats.duration_s * beats.fs)
@@ -41,7 +38,7 @@ def _rhythm_marks(beats: "Beats") -> Iterator[Entry]:
         current = note
 
 
-def _shutdowns(beats: "Beats", others: list[int]) -> Iterator[Entry]:
+def _shutdowns(beats: BeatTable, others: list[int]) -> Iterator[Entry]:
     """bxb takes the very next annotation for the end of a shutdown, so one is closed around each mark inside it."""
     done = 0
     for start_s, stop_s, reason in beats.unreadable:
@@ -56,7 +53,7 @@ def _shutdowns(beats: "Beats", others: list[int]) -> Iterator[Entry]:
         done = max(done, stop)
 
 
-def beats_wfdb(beats: "Beats") -> Iterator[bytes]:
+def beats_wfdb(beats: BeatTable) -> Iterator[bytes]:
     symbols = {name: symbol_of(name, members) for name, members in beats.classes.items()}
     entries = list(_rhythm_marks(beats))
     notes = np.select([~beats.reliable, beats.is_corrected], ["unreliable", "corrected"], "")

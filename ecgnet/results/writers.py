@@ -5,17 +5,15 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ecgnet.results.events import Event
 from ecgnet.results.kinds import not_assessed
 from ecgnet.results.shapes import Shape
+from ecgnet.results.table import BeatTable
 from ecgnet.results.waves import Waves
-
-if TYPE_CHECKING:
-    from ecgnet.results.beats import Beats
 
 JSON_FORMAT = 1
 _NEARLY_SURE = 0.99999
@@ -45,20 +43,20 @@ def _csv(columns: Mapping[str, tuple[np.ndarray, int | None]]) -> Iterator[bytes
         yield _NAN.sub("", row * len(cells) % tuple(cells.ravel())).encode()
 
 
-def beat_columns(beats: "Beats") -> dict[str, tuple[np.ndarray, int | None]]:
+def beat_columns(beats: BeatTable) -> dict[str, tuple[np.ndarray, int | None]]:
     """The columns of the table of beats, each with its number of decimals."""
     probabilities = {f"p_{name}": (p, 5) for name, p in zip(beats.classes, beats.probabilities.T, strict=True)}
     leading = {"sample": (beats.sample, 0), "time_s": (beats.time, 4), "label": (beats.label, None)}
     return {**leading, **probabilities, "rr_s": (beats.rr, 4), "reliable": (beats.reliable, 0)}
 
 
-def beats_csv(beats: "Beats") -> Iterator[bytes]:
+def beats_csv(beats: BeatTable) -> Iterator[bytes]:
     # Certainty marks a person's label, so a model's stops one digit short of it.
     capped = np.where(beats.is_corrected[:, None], beats.probabilities, beats.probabilities.clip(max=_NEARLY_SURE))
     return _csv(beat_columns(replace(beats, probabilities=capped)))
 
 
-def unreadable_csv(beats: "Beats") -> Iterator[bytes]:
+def unreadable_csv(beats: BeatTable) -> Iterator[bytes]:
     start, stop, reason = map(np.array, zip(*beats.unreadable, strict=True))
     return _csv({"start_s": (start, 3), "stop_s": (stop, 3), "reason": (reason, None)})
 
@@ -68,9 +66,9 @@ def shapes_csv(shapes: list[Shape]) -> Iterator[bytes]:
     return _csv({"shape": (number, 0), "beats": (beats, 0), "first_s": (first_s, 3)})
 
 
-def events_csv(beats: "Beats", events: list[Event]) -> Iterator[bytes]:
-    """A rhythm that the model cannot judge gets a row that says so, lest its absence be read as a finding."""
-    skipped = not_assessed(beats.rhythm is not None)
+def events_csv(beats: BeatTable, events: list[Event]) -> Iterator[bytes]:
+    """A rhythm that the model has not learned gets a row that says so, lest its absence be read as a finding."""
+    skipped = not_assessed(beats.rhythm)
     unknown = [Event(0, beats.duration_s, f"{kind}_not_assessed", 0) for kind in skipped]
     events = unknown + events
     numbers = [(event.start_s, event.stop_s, event.beats, event.rate_bpm) for event in events]
@@ -79,7 +77,7 @@ def events_csv(beats: "Beats", events: list[Event]) -> Iterator[bytes]:
     return _csv({**timing, "beats": (count, 0), "rate_bpm": (rate, 1)})
 
 
-def beat_rows(beats: "Beats") -> Iterator[list[dict[str, object]]]:
+def beat_rows(beats: BeatTable) -> Iterator[list[dict[str, object]]]:
     """Plain values, in blocks."""
     columns = {
         "sample": beats.sample,
@@ -101,18 +99,18 @@ def beat_rows(beats: "Beats") -> Iterator[list[dict[str, object]]]:
         yield plain
 
 
-def _review(beats: "Beats") -> dict[str, Any] | None:
+def _review(beats: BeatTable) -> dict[str, Any] | None:
     """What a person set; None if nothing."""
     corrected = int(beats.is_corrected.sum())
     return {"corrected_beats": corrected, **beats.review.plain()} if corrected or beats.review else None
 
 
-def review_json(beats: "Beats") -> Iterator[bytes]:
+def review_json(beats: BeatTable) -> Iterator[bytes]:
     """What a person set, for the formats that cannot hold all of it."""
     yield json.dumps({"format_version": JSON_FORMAT, **(_review(beats) or {})}).encode()
 
 
-def beats_json(beats: "Beats") -> Iterator[bytes]:
+def beats_json(beats: BeatTable) -> Iterator[bytes]:
     about = {
         "format_version": JSON_FORMAT,
         "model": beats.model,

@@ -9,10 +9,11 @@ import numpy as np
 
 from ecgnet.dsp.resampling import rate_ratio, resample
 from ecgnet.errors import InputError
-from ecgnet.inference import likeness
+from ecgnet.inference import waveforms
 from ecgnet.report.findings import own_events
 from ecgnet.report.style import class_styles, excerpt
-from ecgnet.results.kinds import KINDS
+from ecgnet.results import kinds
+from ecgnet.results.kinds import KINDS, not_assessed
 from ecgnet.results.shapes import in_words, shapes_in
 from ecgnet.review.changes import checked_samples, verdict_changes
 from ecgnet.review.exports import export
@@ -65,7 +66,7 @@ def about(session: Session, request: Request) -> Answer:
             for name, kind in KINDS.items()
         },
         "stripRate": _strip_rate(session),
-        "shape": {"rate": likeness.SHAPE_RATE, "points": likeness.SHAPE_POINTS, "leads": session.shapes.shape[1]},
+        "shape": {"rate": waveforms.SHAPE_RATE, "points": waveforms.SHAPE_POINTS, "leads": session.shapes.shape[1]},
         "snippetPoints": 2 * _SNIPPET_POINTS,
     }
 
@@ -106,7 +107,7 @@ def state(session: Session, request: Request) -> Answer:
         "findings": _findings(session),
         "unreadable": beats.unreadable,
         "shapes": in_words(shapes_in(beats.timeline())),
-        "isRhythmAssessed": beats.rhythm is not None,
+        "notAssessed": kinds.in_words(not_assessed(beats.rhythm)),
     }
     text = json.dumps(facts).encode()
     text += b" " * (-(len(text) + 4) % 8)
@@ -149,13 +150,13 @@ def snippets(session: Session, request: Request) -> Answer:
     samples = _samples(session, request)
     if len(samples) > _MOST_SNIPPETS:
         raise InputError(f"up to {_MOST_SNIPPETS} beats are shown at a time; ask for fewer")
-    reach = math.ceil(recording.fs * (_SNIPPET_POINTS + 1) / likeness.SHAPE_RATE)
-    leads = _shown_leads(session)[: likeness.MOST_LEADS]
+    reach = math.ceil(recording.fs * (_SNIPPET_POINTS + 1) / waveforms.SHAPE_RATE)
+    leads = _shown_leads(session)[: waveforms.MOST_LEADS]
     windows = []
     for sample in samples.tolist():
         first = max(0, sample - reach)
         piece = recording.pieces(first, sample + reach, leads)
-        windows.append(likeness.windows_in(piece, recording.fs, np.array([sample - first]), *[_SNIPPET_POINTS] * 2)[0])
+        windows.append(waveforms.windows_in(piece, recording.fs, np.array([sample - first]), *[_SNIPPET_POINTS] * 2)[0])
     return (windows - np.median(windows, -1, keepdims=True)).astype("<f4").tobytes()
 
 

@@ -115,7 +115,7 @@ def _delete_beats(beats: Beats, change: Change) -> Beats:
 
 
 def _mark_rhythm(beats: Beats, mark: Mark, is_inside: np.ndarray) -> Beats:
-    if beats.rhythm:
+    if beats.rhythm and mark.name in beats.rhythm:
         own = np.where(is_inside, np.float32(mark.holds), beats.rhythm[mark.name])
         beats = replace(beats, rhythm=beats.rhythm | {mark.name: own})
     letters = np.array(beats.aami_classes)

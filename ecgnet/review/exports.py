@@ -3,7 +3,7 @@
 from itertools import count
 from pathlib import Path
 
-from ecgnet.inference.ventricular_shapes import with_shapes
+from ecgnet.inference.similarity import with_shapes
 from ecgnet.io.atomic import write_together
 from ecgnet.io.receipts import Receipt
 from ecgnet.results import saving

@@ -4,7 +4,7 @@ import heapq
 
 import numpy as np
 
-from ecgnet.inference.likeness import MOST_LEADS, at_unit_size, beat_shapes, traits_of
+from ecgnet.inference.waveforms import MOST_LEADS, at_unit_size, beat_shapes, traits_of
 from ecgnet.io.recording import Recording
 from ecgnet.results.beats import Beats
 

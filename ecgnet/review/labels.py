@@ -10,11 +10,11 @@ import numpy as np
 from ecgnet import stretches
 from ecgnet.errors import InputError, InputWarning, naming
 from ecgnet.frames import BLOCK, RHYTHMS
-from ecgnet.inference.classifier import Model
+from ecgnet.inference.chunks import length_at_rate, read_excerpt
 from ecgnet.inference.detection import find_beats
-from ecgnet.inference.excerpts import length_at_rate, read_excerpt
+from ecgnet.inference.models import Model
 from ecgnet.inference.pipeline import annotate_recording
-from ecgnet.inference.ventricular_shapes import with_shapes
+from ecgnet.inference.similarity import with_shapes
 from ecgnet.io.recording import Recording
 from ecgnet.results.beats import Beats, joined
 from ecgnet.results.events import INSTANT_S
@@ -67,13 +67,12 @@ def _uncovered_ends(stored: Stored, recording: Recording) -> list[stretches.Stre
 
 
 def _stated_rhythm(stored: Stored, time: np.ndarray) -> dict[str, np.ndarray] | None:
-    if stored.not_assessed:
-        return None
     by_name = {name: [stretches.Stretch(*m[:2]) for m in stored.episodes or [] if m.name == name] for name in RHYTHMS}
     return {
         name: stretches.overlaps(own, time - INSTANT_S, time + INSTANT_S).astype(np.float32)
         for name, own in by_name.items()
-    }
+        if name not in stored.not_assessed
+    } or None
 
 
 def _as_beats(stored: Stored, recording: Recording, model: Model, by_model: Callable[[], Beats]) -> Beats:
@@ -112,7 +111,6 @@ def _as_beats(stored: Stored, recording: Recording, model: Model, by_model: Call
         were_detected=True,
         corrected=stored.corrected if stored.corrected.any() else None,
         review=review,
-        keeps_rules=model.keeps_rules,
     )
 
 
@@ -122,7 +120,7 @@ def _with_the_rest(beats: Beats, ends: list[stretches.Stretch], by_model: Beats)
         return beats
     message = f"the labels cover a part of the recording, so the model has added the {len(rest)} beats outside it"
     warnings.warn(message, InputWarning, stacklevel=2)
-    rhythm = beats.rhythm and (rest.rhythm or dict.fromkeys(beats.rhythm, np.zeros(len(rest), np.float32)))
+    rhythm = beats.rhythm and dict.fromkeys(beats.rhythm, np.zeros(len(rest), np.float32)) | (rest.rhythm or {})
     both = joined([replace(rest, rhythm=rhythm, unreadable=stretches.within(by_model.unreadable, ends)), beats])
     return both.rows(np.argsort(both.sample))
 

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING
 from ecgnet.lazy import lazy_getattr
 
 if TYPE_CHECKING:
-    from ecgnet.training.calibration import calibrate
-    from ecgnet.training.classifier import BeatClassifier
+    from ecgnet.training.beat_classifier import BeatClassifier, calibrate
+    from ecgnet.training.beat_data import BeatDataModule
     from ecgnet.training.config import AugmentConfig
     from ecgnet.training.data.dataset import BeatDataset
-    from ecgnet.training.data.module import BeatDataModule
-    from ecgnet.training.exporting.classifiers import export
+    from ecgnet.training.exporting.export import export
     from ecgnet.training.fit import TrainResult, train
+    from ecgnet.training.window_classifier import WindowClassifier
+    from ecgnet.training.window_data import WindowDataModule
 
 __all__ = [
     "AugmentConfig",
@@ -19,6 +20,8 @@ __all__ = [
     "BeatDataModule",
     "BeatDataset",
     "TrainResult",
+    "WindowClassifier",
+    "WindowDataModule",
     "calibrate",
     "export",
     "train",
@@ -27,12 +30,14 @@ __all__ = [
 # Loaded on first use, so that a mistake in a config is reported without waiting for Lightning.
 _HOMES = {
     "AugmentConfig": "config",
-    "BeatClassifier": "classifier",
-    "BeatDataModule": "data.module",
+    "BeatClassifier": "beat_classifier",
+    "BeatDataModule": "beat_data",
     "BeatDataset": "data.dataset",
     "TrainResult": "fit",
-    "calibrate": "calibration",
-    "export": "exporting.classifiers",
+    "WindowClassifier": "window_classifier",
+    "WindowDataModule": "window_data",
+    "calibrate": "beat_classifier",
+    "export": "exporting.export",
     "train": "fit",
 }
 __getattr__ = lazy_getattr(__name__, _HOMES)

@@ -6,8 +6,7 @@ from typing import Literal
 
 from ecgnet.classes import AAMI, check_label_set
 from ecgnet.errors import InputError
-from ecgnet.nn.generations import GENERATIONS
-from ecgnet.nn.models.config import BRANCHES, LEAST_SIZES, HybridConfig
+from ecgnet.nn.hybrid.config import BRANCHES, GENERATIONS, LEAST_SIZES, HybridConfig
 
 
 def _check_at_least(section: str, values: object, bounds: Mapping[str, float]) -> None:
@@ -88,27 +87,88 @@ class TrainerConfig:
 
 
 @dataclass
-class TrainConfig:
+class RunConfig:
+    """The keys that every run has."""
+
     output: str = "runs/model"
     seed: int = 0
+    optimizer: OptimizerConfig = field(default_factory=OptimizerConfig)
+    trainer: TrainerConfig = field(default_factory=TrainerConfig)
+
+    def __post_init__(self) -> None:
+        _check_at_least("", self, {"seed": 0})
+        _check_at_least("optimizer.", self.optimizer, {"learning_rate": 0, "weight_decay": 0})
+        counts = ("max_epochs", "patience", "devices", "num_nodes", "log_every_n_steps")
+        _check_at_least("trainer.", self.trainer, dict.fromkeys(counts, 1))
+
+
+@dataclass
+class WindowsConfig:
+    """Where the windows come from, and how they are split and batched."""
+
+    file: str | None = None  # an .npz with the arrays x, y and groups, and optionally classes and covariates
+    records: list[str] = field(default_factory=list)  # or the beats of labelled records
+    validation: float = 0.2
+    test: float = 0.0
+    batch_size: int = 64
+    on_device: bool = False
+
+
+@dataclass
+class CnnConfig:
+    """The keywords of HybridCNN."""
+
+    cnn: bool = True
+    dwt: bool = True
+    cumulant: bool = True
+    bispectrum: bool = True
+    teager: bool = True
+    wavelet: str = "sym4"
+    level: int = 3
+    learnable_wavelet: bool = False
+    max_lag: int = 6
+    n_bins: int = 12
+    channels: int = 48
+    branch_width: int = 32
+    width: int = 128
+    dropout: float = 0.2
+    transform_dropout: float = 0.5
+
+
+@dataclass
+class WindowConfig(RunConfig):
+    """Trains a HybridCNN. A config is of this kind if it has the section ``windows``."""
+
+    windows: WindowsConfig = field(default_factory=WindowsConfig)
+    model: CnnConfig = field(default_factory=CnnConfig)
+    balance: float = 0.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_shares("", {"balance": self.balance})
+        if bool(self.windows.file) == bool(self.windows.records):
+            raise InputError("give either windows.file or windows.records")
+        if not self.windows.validation > 0:
+            raise InputError("windows.validation must be above 0, since the run is scored on it")
+
+
+@dataclass
+class TrainConfig(RunConfig):
+    """Trains a HybridNet."""
+
     init_from: str | None = None
     classes: dict[str, str] | None = None  # the AAMI classes, or those of init_from
     branches: list[str] = field(default_factory=list)  # class paths of your own branches
     data: DataConfig = field(default_factory=DataConfig)
     augment: AugmentConfig = field(default_factory=AugmentConfig)
     model: HybridConfig = field(default_factory=HybridConfig)
-    optimizer: OptimizerConfig = field(default_factory=OptimizerConfig)
-    trainer: TrainerConfig = field(default_factory=TrainerConfig)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_label_set(self.classes or AAMI)
         self.data.check()
         self.augment.check()
-        _check_at_least("", self, {"seed": 0})
         _check_at_least("model.", self.model, LEAST_SIZES)
-        _check_at_least("optimizer.", self.optimizer, {"learning_rate": 0, "weight_decay": 0})
-        counts = ("max_epochs", "patience", "devices", "num_nodes", "log_every_n_steps")
-        _check_at_least("trainer.", self.trainer, dict.fromkeys(counts, 1))
         if self.model.generation not in GENERATIONS:
             raise InputError(f"model.generation is {self.model.generation}; set it between 1 and {max(GENERATIONS)}")
         if not self.branches and not any(getattr(self.model, name) for name in BRANCHES):

@@ -1,4 +1,4 @@
-"""The optimiser and the learning-rate schedule of every network here."""
+"""The optimiser and the learning-rate schedule of every network here, and how a step is compiled."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -7,7 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ecgnet.nn.functional.common import sent_to
+from ecgnet.nn.functional.common import constant
 
 _MOMENTUM = 0.9
 _SQUARE_MOMENTUM = 0.99
@@ -103,21 +103,29 @@ class Muon(torch.optim.Optimizer):
             self._buckets[shapes] = _Buckets(matrices)
         return self._buckets.get(shapes)
 
+    def arguments(self, group: dict[str, Any]) -> dict[str, Any]:
+        """Counts a step, and gives what :attr:`update` takes. This is all of the host's work."""
+        # Matrices first, so that each kind is one stretch of the flattened gradient.
+        parameters = sorted((p for p in group["params"] if p.grad is not None), key=lambda p: not _is_matrix(p))
+        buckets = self._prepare(parameters)
+        states = [self.state[parameter] for parameter in parameters]
+        # What changes from step to step goes in as a tensor, so that a compiled graph can be replayed.
+        rates = [group["lr"], group["lr"] * group["weight_decay"], 1 - _SQUARE_MOMENTUM ** states[0]["count"]]
+        return {
+            "parameters": parameters,
+            "gradients": [parameter.grad for parameter in parameters],
+            "means": [state["mean"] for state in states],
+            "squares": [state["square"] for state in states],
+            "rates": constant(rates, parameters[0], torch.float32),
+            "buckets": buckets,
+        }
+
     def step(self, closure: Callable[[], Any] | None = None) -> Any:
         loss = closure() if closure else None
-        for group in self.param_groups:
-            # Matrices first, so that each kind is one stretch of the flattened gradient.
-            parameters = sorted((p for p in group["params"] if p.grad is not None), key=lambda p: not _is_matrix(p))
-            if not parameters:
-                continue
-            buckets = self._prepare(parameters)
-            states = [self.state[parameter] for parameter in parameters]
-            # What changes from step to step goes in as a tensor, so that a compiled graph can be replayed.
-            rates = [group["lr"], group["lr"] * group["weight_decay"], 1 - _SQUARE_MOMENTUM ** states[0]["count"]]
-            means, squares = ([state[name] for state in states] for name in ("mean", "square"))
-            with torch.no_grad():
-                on_device = sent_to(parameters[0].device, torch.tensor(rates))
-                self.update(parameters, [p.grad for p in parameters], means, squares, on_device, buckets)
+        with torch.no_grad():
+            for group in self.param_groups:
+                if any(parameter.grad is not None for parameter in group["params"]):
+                    self.update(**self.arguments(group))
         return loss
 
     @staticmethod
@@ -146,6 +154,12 @@ class Muon(torch.optim.Optimizer):
             torch._foreach_copy_(others, _shaped_like(square, others))
             steps.append(learning_rate * mean[split:] / ((square / warmth).sqrt() + 1e-8))
         torch._foreach_sub_(parameters, _shaped_like(torch.cat(steps), parameters))
+
+
+def compiled(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    """As one graph of static shapes. Its backward pass runs outside autocast, as an eager one does."""
+    graph = torch.compile(function, fullgraph=True, dynamic=False, **options)
+    return torch._functorch.config.patch(backward_pass_autocast="off")(graph)
 
 
 def warm_then_decay(optimizer: torch.optim.Optimizer, steps: float) -> torch.optim.lr_scheduler.LambdaLR:

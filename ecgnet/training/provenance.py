@@ -1,12 +1,11 @@
-"""The records that a model has seen, and the warning when one of them is scored."""
+"""The records that a model has seen, and the refusal to score one of them."""
 
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 from ecgnet.datasets.patients import Identity, Patients, listing
-from ecgnet.errors import InputWarning
+from ecgnet.errors import InputError
 
 
 @dataclass
@@ -29,21 +28,13 @@ class Provenance:
         known = Patients([*self.trained_on, *self.validated_on], self.fingerprints)
         return [record.name for record in records if known.includes(record)]
 
-    def trained_among(self, records: Iterable[Identity]) -> list[str]:
-        only_validated = set(self.validated_on) - set(self.trained_on)
-        return [name for name in self.seen_among(records) if name not in only_validated]
-
-    def after_fitting(self, data: "Provenance", validation: Sequence[Identity]) -> "Provenance":
-        """A trained-on record that is now validated on under another name stays known as trained on."""
-        return self.followed_by(Provenance(self.trained_among(validation))).followed_by(data)
-
-    def warn_of_leaks(self, records: Sequence[Identity], use: str, also_validated: Sequence[Identity] = ()) -> None:
+    def check_unseen(self, records: Sequence[Identity], use: str, also_validated: Sequence[Identity] = ()) -> None:
         """``use`` is validation or test. Whoever tests on this run's own ``also_validated`` has asked for that."""
-        trained = self.trained_among(records)
-        if trained:
-            message = f"the weights were trained on {listing(trained)}, so the {use} scores flatter them"
-            warnings.warn(f"{message}; use other patients", InputWarning, stacklevel=2)
-        others = [record for record in records if record.name not in trained and record not in also_validated]
-        if use == "test" and (validated := self.seen_among(others)):
-            message = f"the weights were validated on {listing(validated)}, so the test scores may flatter them"
-            warnings.warn(f"{message}; use other patients", InputWarning, stacklevel=2)
+        only_validated = set(self.validated_on) - set(self.trained_on)
+        if trained := [name for name in self.seen_among(records) if name not in only_validated]:
+            raise InputError(
+                f"the weights have seen the patients of {listing(trained)}, so the {use} scores would flatter them; "
+                "use other patients"
+            )
+        if use == "test" and (validated := self.seen_among(each for each in records if each not in also_validated)):
+            raise InputError(f"the weights were validated on {listing(validated)}; test on other patients")

@@ -2,8 +2,9 @@
 
 import json
 import platform
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections import ChainMap
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from importlib.metadata import version
 from pathlib import Path
@@ -16,7 +17,8 @@ from ecgnet.configfile import load_config
 from ecgnet.datasets.patients import listing
 from ecgnet.errors import InputError, naming, parsing
 from ecgnet.io.atomic import write_text
-from ecgnet.training.config import TrainConfig
+from ecgnet.nn.hybrid.config import GENERATIONS
+from ecgnet.training.config import RunConfig, TrainConfig, WindowConfig
 from ecgnet.training.provenance import Provenance
 from ecgnet.version import __version__
 
@@ -25,6 +27,7 @@ _FREE_TO_CHANGE = {
     "output",
     "data.workers",
     "data.on_device",
+    "windows.on_device",
     *(f"trainer.{key}" for key in ("accelerator", "devices", "num_nodes", "precision", "compile")),
     *(f"trainer.{key}" for key in ("logger", "log_every_n_steps")),
 }
@@ -66,16 +69,30 @@ def _settings_of_run(folder: Path) -> dict[str, Any]:
         return _flat(yaml.safe_load((folder / "config.yaml").read_text(encoding="utf-8")))
 
 
-def load_run_config(sources: Sequence[Any], flags: Sequence[str]) -> TrainConfig:
+def _content(source: Any) -> dict[str, Any]:
+    """A first look at a config. Whatever is wrong with it is reported when it is loaded."""
+    if isinstance(source, Mapping):
+        return _flat(dict(source))
+    with suppress(OSError, ValueError, AttributeError, yaml.YAMLError):
+        content = _flat(yaml.safe_load(Path(source).read_bytes()))
+        # Release 1.0 had one generation, and so named none in the config that it left in a run folder.
+        if Path(source).name == "config.yaml" and Path(source).with_name("run.json").is_file():
+            content.setdefault("model.generation", 1)
+        return content
+    return {}
+
+
+def load_run_config(sources: Sequence[Any], flags: Sequence[str]) -> TrainConfig | WindowConfig:
     """A config that names no generation resumes a run in the one that it began with, whatever the default is now."""
-    config = load_config(TrainConfig, sources, flags)
-    before = _settings_of_run(Path(config.output))
-    if not before:
-        return config
-    return load_config(TrainConfig, [{"model": {"generation": before.get("model.generation", 1)}}, *sources], flags)
+    stated = dict(ChainMap(*map(_content, reversed(sources))))
+    if any(key.lstrip("-").startswith("windows.") for key in (*stated, *flags)):
+        return load_config(WindowConfig, sources, flags)
+    before = _settings_of_run(Path(load_config(TrainConfig, sources, flags).output))
+    generation = stated.get("model.generation", before.get("model.generation", 1 if before else GENERATIONS[-1]))
+    return load_config(TrainConfig, [{"model": {"generation": generation}}, *sources], flags)
 
 
-def check_same_run(config: TrainConfig) -> None:
+def check_same_run(config: RunConfig) -> None:
     """Refuse to continue another experiment's checkpoints."""
     folder = Path(config.output)
     before = _settings_of_run(folder)
@@ -87,7 +104,7 @@ def check_same_run(config: TrainConfig) -> None:
             )
 
 
-def check_same_inputs(config: TrainConfig, provenance: Provenance, inputs: dict[str, str]) -> None:
+def check_same_inputs(config: RunConfig, provenance: Provenance, inputs: dict[str, str]) -> None:
     """Refuse to pass off weights as those of records or labels that have changed since. ``inputs`` are digests."""
     folder = Path(config.output)
     if not any(folder.glob("*.ckpt")):
@@ -111,7 +128,7 @@ def check_same_inputs(config: TrainConfig, provenance: Provenance, inputs: dict[
         )
 
 
-def record_run(config: TrainConfig, provenance: Provenance, inputs: dict[str, str]) -> None:
+def record_run(config: RunConfig, provenance: Provenance, inputs: dict[str, str]) -> None:
     folder = Path(config.output)
     packages = ("torch", "pytorch-lightning", "numpy", "scipy", "wfdb")
     facts = {

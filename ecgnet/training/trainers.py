@@ -14,11 +14,13 @@ from pytorch_lightning.plugins import TorchCheckpointIO
 from pytorch_lightning.plugins.environments import LightningEnvironment, SLURMEnvironment
 from pytorch_lightning.strategies import DDPStrategy
 from pytorch_lightning.utilities.exceptions import MisconfigurationException
+from tqdm import tqdm
 
 from ecgnet.errors import InputError
 from ecgnet.training.checkpoints import save_checkpoint
-from ecgnet.training.config import TrainConfig, TrainerConfig
-from ecgnet.training.precision import AS_MIXED
+from ecgnet.training.classifier import AS_MIXED
+from ecgnet.training.config import RunConfig, TrainerConfig, WindowConfig
+from ecgnet.training.metrics import absent_classes
 
 
 class _AtomicCheckpoints(TorchCheckpointIO):
@@ -27,16 +29,24 @@ class _AtomicCheckpoints(TorchCheckpointIO):
 
 
 class _EpochLines(pl.Callback):
-    """For a job's log, where a progress bar would be noise."""
+    """The losses and each class's F1 after every epoch."""
 
-    def on_train_epoch_end(self, trainer: pl.Trainer, module: pl.LightningModule) -> None:
-        metrics = trainer.callback_metrics  # on every rank, since reading them gathers them
-        if trainer.is_global_zero and not trainer.progress_bar_callback:
-            figures = (f"{name} {metrics[name]:.4f}" for name in ("train_loss", "val_loss", "val_f1"))
-            print(f"epoch {trainer.current_epoch + 1} of {trainer.max_epochs}: {', '.join(figures)}", file=sys.stderr)
+    def on_train_epoch_end(self, trainer: pl.Trainer, module: Any) -> None:
+        metrics: Any = trainer.callback_metrics  # on every rank, since reading them gathers them
+        if not trainer.is_global_zero:
+            return
+        line = ", ".join(f"{name} {metrics[name]:.4f}" for name in ("train_loss", "val_loss", "val_f1"))
+        absent = absent_classes(metrics, module.class_names)
+        if "val_auc" in metrics:
+            line += f", val_auc {metrics['val_auc']:.4f}"
+        else:
+            present = (name for name in module.class_names if name not in absent)
+            line += f" ({', '.join(f'{name} ' + format(metrics[f'val_f1_{name}'], '.3f') for name in present)})"
+        line += f"; absent from validation, and counted as 0: {', '.join(absent)}" if absent else ""
+        tqdm.write(f"epoch {trainer.current_epoch + 1} of {trainer.max_epochs}: {line}", sys.stderr)
 
 
-class _Patience(EarlyStopping):
+class Patience(EarlyStopping):
     """Early stopping whose patience is the config's, also when a run is resumed with more."""
 
     @property
@@ -66,7 +76,7 @@ def _cluster(settings: TrainerConfig) -> list[Any]:
     )
 
 
-def _loggers(config: TrainConfig) -> list[Logger]:
+def _loggers(config: RunConfig) -> list[Logger]:
     kind = config.trainer.logger
     loggers: list[Logger] = [] if kind == "tensorboard" else [CSVLogger(config.output, name="logs")]
     if kind != "csv":
@@ -76,25 +86,26 @@ def _loggers(config: TrainConfig) -> list[Logger]:
     return loggers
 
 
-def build_trainer(config: TrainConfig, callbacks: Sequence[pl.Callback]) -> pl.Trainer:
+def build_trainer(config: RunConfig, callbacks: Sequence[pl.Callback]) -> pl.Trainer:
     settings = config.trainer
     folder = Path(config.output)
     saving: dict[str, Any] = {"dirpath": folder, "enable_version_counter": False, "save_on_train_epoch_end": True}
     plugins = [_AtomicCheckpoints(), *_cluster(settings)]
     loggers = _loggers(config)
     is_distributed = settings.devices * settings.num_nodes > 1
+    has_statistics = isinstance(config, WindowConfig)  # whether its buffers must agree on all ranks
     try:
         return pl.Trainer(
             accelerator=settings.accelerator,
             devices=settings.devices,
             num_nodes=settings.num_nodes,
-            strategy=DDPStrategy(broadcast_buffers=False) if is_distributed else "auto",  # all are constants
+            strategy=DDPStrategy(broadcast_buffers=has_statistics) if is_distributed else "auto",
             precision=AS_MIXED.get(settings.precision, settings.precision),  # type: ignore[arg-type]
             max_epochs=settings.max_epochs,
             callbacks=[
                 *callbacks,
                 _EpochLines(),
-                _Patience("val_f1", mode="max", patience=settings.patience, check_on_train_epoch_end=True),
+                Patience("val_f1", mode="max", patience=settings.patience, check_on_train_epoch_end=True),
                 ModelCheckpoint(filename="best", monitor="val_f1", mode="max", **saving),
                 ModelCheckpoint(filename="last", **saving),
             ],

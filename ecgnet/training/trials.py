@@ -1,8 +1,11 @@
-"""Generated input on which two forms of a network are compared."""
+"""Comparing two forms of a network on generated input."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 # In samples at the networks' rate.
 _SINUS_INTERVALS = (130, 170)
@@ -36,3 +39,16 @@ def pulse_train(n_beats: int, n_leads: int) -> dict[str, Tensor]:
     for peak, shape in zip(peaks, np.where(is_wide[:, None], wide, narrow), strict=True):
         signal[peak + offsets] += shape[:, None] * rng.uniform(0.85, 1.15, n_leads)
     return {"signal": torch.tensor(signal, dtype=torch.float32), "peaks": torch.tensor(peaks)}
+
+
+@contextmanager
+def evaluating(module: nn.Module) -> Iterator[None]:
+    """Without gradients or dropout; each layer gets its own mode back."""
+    modes = {layer: layer.training for layer in module.modules()}
+    module.eval()
+    try:
+        with torch.no_grad():
+            yield
+    finally:
+        for layer, was_training in modes.items():
+            layer.training = was_training

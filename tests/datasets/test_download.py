@@ -20,7 +20,7 @@ FILES = {"100.dat": b"samples", "100.hea": b"header", "101.atr": b"beats", "../x
 def mirror(tmp_path, monkeypatch):
     monkeypatch.setenv("ECGNET_DATA", str(tmp_path))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr(download, "RETRY_WAITS_S", (0, 0))
+    monkeypatch.setattr(download, "RETRY", download.RETRY.new(total=2, backoff_factor=0))
     sums = "".join(f"{hashlib.sha256(content).hexdigest()} {name}\n" for name, content in FILES.items())
 
     class Handler(BaseHTTPRequestHandler):

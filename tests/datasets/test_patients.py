@@ -32,4 +32,4 @@ def test_excerpts_are_their_sources_patient():
 def test_a_training_record_is_known_in_a_folder_of_any_name(run, database, tmp_path, model):
     for file in database("mitdb").glob("208.*"):
         shutil.copy(file, tmp_path)
-    assert "has seen 208" in run("evaluate", tmp_path, "--model", model).err
+    assert "has seen the patients of 208" in run("evaluate", tmp_path, "--model", model).err

@@ -8,7 +8,7 @@ import ecgnet
 from ecgnet.datasets.records import load_record
 from ecgnet.dsp import quality
 from ecgnet.evaluation.scoring import Protocol, evaluate
-from ecgnet.inference import detection, excerpts
+from ecgnet.inference import chunks, detection
 from ecgnet.io.recording import StoredRecording
 from ecgnet.loading import load_model
 from tests.synthetic import from_rhythms, labels_of, synthetic_ecg
@@ -106,13 +106,13 @@ def test_a_few_beats_are_found_but_not_relied_on(ecg, count):
 
 
 @pytest.mark.parametrize("model", ["default", "ds1"])
-@pytest.mark.usefixtures("without_look_alikes")
+@pytest.mark.usefixtures("without_smoothing")
 def test_chunks_change_nothing(monkeypatch, model):
     slow = synthetic_ecg(700, 250)
     slow.signal[39_000:41_500] = np.nan
     whole = ecgnet.annotate(slow.signal, 250, model=model)
-    monkeypatch.setattr(excerpts, "PIECE_VALUES", 20_000)
-    monkeypatch.setattr(excerpts, "CHUNK_BLOCKS", 10)
+    monkeypatch.setattr(chunks, "PIECE_VALUES", 20_000)
+    monkeypatch.setattr(chunks, "CHUNK_BLOCKS", 10)
     chunked = ecgnet.annotate(slow.signal, 250, model=model)
     np.testing.assert_array_equal(chunked.sample, whole.sample)
     np.testing.assert_array_equal(ecgnet.detect(slow.signal, 250), whole.sample)
@@ -124,7 +124,7 @@ def test_chunks_change_nothing(monkeypatch, model):
 def test_look_alikes_give_the_same_labels_in_small_chunks(monkeypatch):
     signal = synthetic_ecg(300, 250).signal
     whole = ecgnet.annotate(signal, 250)
-    monkeypatch.setattr(excerpts, "CHUNK_BLOCKS", 10)
+    monkeypatch.setattr(chunks, "CHUNK_BLOCKS", 10)
     np.testing.assert_array_equal(ecgnet.annotate(signal, 250).label, whole.label)
 
 
@@ -135,8 +135,8 @@ def test_an_excerpt_is_read_in_bounded_pieces_and_from_its_own_start(monkeypatch
         reads.append((start, stop))
         return np.full((stop - start, len(leads)), np.nan)
 
-    monkeypatch.setattr(excerpts, "PIECE_VALUES", 20_000)
-    excerpt = excerpts.read_excerpt(StoredRecording(read, 10**6, 360, ["I", "II"], "mV"), 90_000, 108_000)
+    monkeypatch.setattr(chunks, "PIECE_VALUES", 20_000)
+    excerpt = chunks.read_excerpt(StoredRecording(read, 10**6, 360, ["I", "II"], "mV"), 90_000, 108_000)
     margin = 360 * quality.REACH_S
     assert (reads[0][0], reads[-1][1]) == (180_000 - margin, 216_000 + margin)
     assert max(stop - start for start, stop in reads) == 10_000 + 2 * margin
@@ -144,13 +144,13 @@ def test_an_excerpt_is_read_in_bounded_pieces_and_from_its_own_start(monkeypatch
 
 
 @pytest.mark.parametrize("model", ["default", "ds1"])
-@pytest.mark.usefixtures("without_look_alikes")
+@pytest.mark.usefixtures("without_smoothing")
 def test_a_chunks_margin_holds_enough_beats_of_a_slow_changing_rhythm(monkeypatch, model):
     rng = np.random.default_rng(0)
     runs = [(rng.choice(["N", "V"]), rng.uniform(1.5, 2.2, rng.integers(3, 12))) for _ in range(40)]
     ecg = from_rhythms(*runs, fs=180)
     whole = ecgnet.annotate(ecg.signal, 180, peaks=ecg.peaks, model=model)
-    monkeypatch.setattr(excerpts, "CHUNK_BLOCKS", 60)
+    monkeypatch.setattr(chunks, "CHUNK_BLOCKS", 60)
     chunked = ecgnet.annotate(ecg.signal, 180, peaks=ecg.peaks, model=model)
     np.testing.assert_allclose(chunked.probabilities, whole.probabilities, atol=0.03)  # two thirds of the margin fail
 

@@ -12,7 +12,7 @@ import onnxruntime
 import pytest
 
 import ecgnet
-from ecgnet.inference.sessions import PACKAGED
+from ecgnet.inference.models import PACKAGED
 from tests.synthetic import from_rhythms, steady, synthetic_ecg
 
 MODEL = PACKAGED / "default-end-to-end.onnx"
@@ -25,7 +25,7 @@ def outputs(signal, model=MODEL):
     return onnxruntime.InferenceSession(model).run(OUTPUTS, {"signal": signal.astype(np.float32)})
 
 
-@pytest.mark.usefixtures("without_look_alikes")
+@pytest.mark.usefixtures("without_smoothing")
 def test_the_exported_file_gives_what_annotate_gives(run, tmp_path):
     assert run("export", "default", "--end-to-end", "-o", tmp_path / "x.onnx").status == 0
     assert {node.domain for node in onnx.load(tmp_path / "x.onnx").graph.node} == {""}
@@ -55,19 +55,30 @@ def test_the_example_carries_a_run_across_its_chunks(monkeypatch):
 
 # In a process of its own, with the usage statistics of OpenVINO's converter kept from loading.
 _UNDER_OPENVINO = """
-import json, sys
+import json, runpy, sys
 sys.modules["openvino_telemetry"] = sys.modules["openvino.tools"] = None
 import numpy as np, openvino
 model = openvino.Core().compile_model(sys.argv[1], "CPU", {"INFERENCE_PRECISION_HINT": "f32"})
-result = model({"signal": np.load(sys.argv[2])})
-print(json.dumps([result[name].tolist() for name in sys.argv[3:]]))
+for path in sys.argv[2:]:
+    result = model(dict(np.load(path)))
+    print(json.dumps({name: result[name].tolist() for name in ("peaks", "probabilities", "reliable", "rhythm")}))
 """
 
 
-def test_a_second_runtime_agrees(tmp_path):
-    signal = np.stack([ECG.signal, -ECG.signal], 1).astype(np.float32)
-    np.save(tmp_path / "signal.npy", signal)
-    command = [sys.executable, "-c", _UNDER_OPENVINO, MODEL, tmp_path / "signal.npy", *OUTPUTS]
-    found = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
-    for theirs, ours in zip(found, outputs(signal), strict=True):
-        np.testing.assert_allclose(theirs, ours, atol=1e-3)
+def test_a_second_runtime_agrees_also_with_given_peaks_and_memory(tmp_path):
+    run = from_rhythms(("V", steady(0.42, 100)), fs=180)
+    signal = np.stack([run.signal, -run.signal], 1).astype(np.float32)
+    feeds = [
+        {},
+        {"memory": np.float32([0, 0, 1, 0, 0, 0])},
+        {"memory": np.zeros(6, "f4"), "given_peaks": run.peaks[9:]},
+    ]
+    for index, feed in enumerate(feeds):
+        np.savez(tmp_path / f"{index}.npz", signal=signal, **feed)
+    command = [sys.executable, "-c", _UNDER_OPENVINO, MODEL, *sorted(tmp_path.glob("*.npz"))]
+    lines = subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout.splitlines()
+    expected = [onnxruntime.InferenceSession(MODEL).run(OUTPUTS, {"signal": signal} | feed) for feed in feeds]
+    assert not np.allclose(expected[0][1], expected[1][1], atol=1e-3)
+    for line, ours in zip(lines, expected, strict=True):
+        for theirs, values in zip(json.loads(line).values(), ours, strict=True):
+            np.testing.assert_allclose(theirs, values, atol=1e-3)

@@ -5,7 +5,7 @@ import pytest
 from sleepecg import get_toy_ecg
 
 import ecgnet
-from ecgnet.inference import detection, excerpts
+from ecgnet.inference import chunks, detection
 from tests.synthetic import from_rhythms, irregular, pulse_wave, steady, synthetic_ecg
 
 SINUS = ("N", steady(0.85, 60))
@@ -20,18 +20,18 @@ def annotated(*parts):
     return ecgnet.annotate(ecg.signal, ecg.fs)
 
 
-@pytest.mark.parametrize("chunk_blocks", [10, excerpts.CHUNK_BLOCKS])
+@pytest.mark.parametrize("chunk_blocks", [10, chunks.CHUNK_BLOCKS])
 def test_ten_minutes_of_ventricular_tachycardia_stay_one_event(monkeypatch, chunk_blocks):
-    monkeypatch.setattr(excerpts, "CHUNK_BLOCKS", chunk_blocks)
+    monkeypatch.setattr(chunks, "CHUNK_BLOCKS", chunk_blocks)
     beats = annotated(SINUS, ("V", steady(0.4, 1500)), SINUS)
     (event,) = events_of(beats, "ventricular_tachycardia")
     assert (event.start_s, event.stop_s, event.rate_bpm) == pytest.approx((51.4, 651, 150), abs=1.5)
     assert "S" not in beats.label
 
 
-@pytest.mark.parametrize("chunk_blocks", [10, excerpts.CHUNK_BLOCKS])
+@pytest.mark.parametrize("chunk_blocks", [10, chunks.CHUNK_BLOCKS])
 def test_a_sudden_supraventricular_tachycardia_stays_s(monkeypatch, chunk_blocks):
-    monkeypatch.setattr(excerpts, "CHUNK_BLOCKS", chunk_blocks)
+    monkeypatch.setattr(chunks, "CHUNK_BLOCKS", chunk_blocks)
     beats = annotated(SINUS, ("A", steady(0.42, 1400)), SINUS)
     assert np.mean(beats.label[60:-60] == "S") > 0.95
     assert set(beats.label[:58]) == set(beats.label[-58:]) == {"N"}

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import ecgnet
-from ecgnet.inference import excerpts
+from ecgnet.inference import chunks
 from tests.synthetic import labels_of, synthetic_ecg
 
 RNG = np.random.default_rng(0)
@@ -30,7 +30,7 @@ def test_a_stretch_is_unreadable_only_where_every_lead_is(ecg):
 
 
 def test_of_many_leads_the_last_can_take_over(monkeypatch):
-    monkeypatch.setattr(excerpts, "CHUNK_BLOCKS", 200)
+    monkeypatch.setattr(chunks, "CHUNK_BLOCKS", 200)
     long = synthetic_ecg(400, 180)
     leads = long.signal[:, None] + RNG.normal(0, 0.005, (len(long.signal), 12))
     leads[:, -1] += RNG.normal(0, 0.04, len(leads))

@@ -5,14 +5,15 @@ from pathlib import Path
 
 import numpy as np
 import onnx
+import onnxruntime
 import pytest
 import torch
 
 import ecgnet
 from ecgnet.datasets.patients import from_ds2
-from ecgnet.inference.sessions import MODELS, PACKAGED, open_session
-from ecgnet.nn.models.detector import Detector
-from ecgnet.nn.models.detector_net import DetectorNet
+from ecgnet.inference.models import MODELS, PACKAGED, open_session
+from ecgnet.nn.detector.graph import Detector
+from ecgnet.nn.detector.network import DetectorNet
 from ecgnet.training import BeatClassifier, export
 from ecgnet.training.checkpoints import read_checkpoint
 from tests.synthetic import synthetic_ecg
@@ -34,7 +35,7 @@ def from_onnx(model):
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.usefixtures("without_look_alikes")
+@pytest.mark.usefixtures("without_smoothing")
 def test_a_packaged_model_is_its_checkpoint(name):
     np.testing.assert_allclose(from_onnx(name), from_torch(name), atol=1e-4)
     np.testing.assert_allclose(from_onnx(PACKAGED / f"{name}.onnx"), from_torch(name), atol=1e-4)
@@ -70,9 +71,8 @@ def test_the_stored_scores_are_those_of_the_packaged_model(name, run, database):
 
 
 @pytest.mark.parametrize("name", ["format1", "format2", "generation3"])
-def test_files_of_each_format_give_what_they_gave(name, request):
-    if name == "generation3":  # the earlier ones keep their rules, and so have no look-alikes
-        request.getfixturevalue("without_look_alikes")
+@pytest.mark.usefixtures("without_smoothing")
+def test_files_of_each_format_give_what_they_gave(name):
     expected = np.loadtxt(FIXTURES / f"{name}.txt")
     np.testing.assert_allclose(from_torch(FIXTURES / f"{name}.ckpt"), expected, atol=1e-4)
     for suffix in ("onnx", "ckpt"):
@@ -103,6 +103,32 @@ def test_foreign_and_newer_models_are_refused(run, patients, tmp_path, metadata,
     onnx.helper.set_model_props(model, metadata)
     onnx.save(model, tmp_path / "x.onnx")
     assert run("annotate", patients / "a", "-o", "-", "--model", tmp_path / "x.onnx").refused(words)
+
+
+def test_a_cuda_session_keeps_float32_and_searches_no_convolutions(monkeypatch):
+    asked = []
+
+    def refuse(*_, providers, **__):
+        asked.extend(providers)
+        raise RuntimeError
+
+    monkeypatch.setattr(onnxruntime, "get_available_providers", lambda: ["CUDAExecutionProvider"])
+    monkeypatch.setattr(onnxruntime, "preload_dlls", lambda: None)
+    monkeypatch.setattr(onnxruntime, "InferenceSession", refuse)
+    with pytest.raises(ecgnet.InputError):
+        open_session(PACKAGED / "detector.onnx", "cuda")
+    ((_, options),) = asked
+    assert (options["use_tf32"], options["cudnn_conv_algo_search"]) == ("0", "HEURISTIC")
+
+
+@pytest.mark.parametrize(("device", "options", "workers"), [("cpu", [], 4), ("cuda", [], 1), ("cuda", ["--jobs=3"], 3)])
+def test_a_gpu_gets_one_process_by_default(run, monkeypatch, tmp_path, device, options, workers):
+    started = []
+    monkeypatch.setattr("ecgnet.cli.batch.usable_cores", lambda: 4)
+    monkeypatch.setattr("ecgnet.cli.batch._outcomes", lambda _task, _jobs, count: started.append(count) or [])
+    monkeypatch.setattr("ecgnet.cli.tasks.AnnotateTask.loaded_model", lambda _: None)
+    run("annotate", *(tmp_path / f"{n}.csv" for n in range(40)), "-o", tmp_path, "--device", device, *options)
+    assert started == [workers]
 
 
 def test_a_damaged_model_is_refused(run, patients, tmp_path):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import ecgnet
-from ecgnet.inference.labelling import Labeller
+from ecgnet.inference.pipeline import Labeller
 from ecgnet.inference.stream import HOP_S
 from ecgnet.results.beats import joined
 from tests.synthetic import from_rhythms, labels_of, steady, synthetic_ecg
@@ -46,7 +46,7 @@ def test_nan_is_a_gap(gap_s):
 
 
 def test_memory_does_not_grow(monkeypatch):
-    monkeypatch.setattr("ecgnet.inference.look_alikes._RECENT_BEATS", 32)  # or they would take half an hour to fill
+    monkeypatch.setattr("ecgnet.inference.similarity._RECENT_BEATS", 32)  # or they would take half an hour to fill
     live, minute = ecgnet.Stream(100), synthetic_ecg(60, 100).signal
     live.push(np.tile(minute, 2))
     tracemalloc.start()
@@ -129,7 +129,7 @@ def test_a_run_that_one_reading_imagines_is_not_carried_on(monkeypatch):
     def imagining_a_ventricular_run(self, recording, chunk, handover=None):
         handovers.append(handover)
         labelled = label(self, recording, chunk)
-        labelled.memory[:, 2] = 1
+        labelled.predictions.memory[:, 2] = 1
         return labelled
 
     monkeypatch.setattr(Labeller, "__call__", imagining_a_ventricular_run)

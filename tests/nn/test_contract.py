@@ -18,6 +18,8 @@ LAYERS = {
     "IDWT": lambda: nn.IDWT("db2"),
     "SWT": lambda: nn.SWT("db2", 2),
     "Cumulant": lambda: nn.Cumulant(3),
+    "Cumulant quadrant": lambda: nn.Cumulant(3, region="quadrant"),
+    "Bispectrum triangle": lambda: nn.Bispectrum(5, region="triangle"),
     "Cumulant 2": lambda: nn.Cumulant(3, order=2),
     "Cumulant 4": lambda: nn.Cumulant(2, order=4, lags=(1, 0)),
     "SubbandCumulants": lambda: nn.SubbandCumulants("haar", 1, 2),
@@ -28,6 +30,8 @@ LAYERS = {
     "Teager": nn.Teager,
     "MeanTeager": nn.MeanTeager,
     "HybridNet": nn.HybridNet,
+    "HybridCNN": lambda: nn.HybridCNN(3, 32, 4),
+    "HybridCNN learnable": lambda: nn.HybridCNN(3, 32, 4, learnable_wavelet=True),
 }
 
 
@@ -38,8 +42,12 @@ def case(request):
     if isinstance(module, nn.HybridNet):
         ecg = synthetic_ecg(20, module.sampling_rate)
         return module, (torch.from_numpy(ecg.signal).float(), torch.from_numpy(ecg.peaks))
-    x = torch.randn(3, 32)
+    x = torch.randn(2, 3, 32) if isinstance(module, nn.HybridCNN) else torch.randn(3, 32)
     return module, ([x, x.flip(-1)] if isinstance(module, nn.IDWT) else x,)
+
+
+def is_hybrid(module):
+    return isinstance(module, nn.HybridNet | nn.HybridCNN)
 
 
 def test_the_contract_covers_every_public_module():
@@ -71,7 +79,22 @@ def test_bfloat16_autocast(case):
     with torch.autocast("cpu", torch.bfloat16):
         found = module(*inputs)
     # Only the hybrid's learned layers may round; the transforms stay exactly in float32.
-    torch.testing.assert_close(found, module(*inputs), atol=0.03 if isinstance(module, nn.HybridNet) else 0, rtol=0)
+    torch.testing.assert_close(found, module(*inputs), atol=0.03 * is_hybrid(module), rtol=0, check_dtype=False)
+
+
+@pytest.mark.parametrize("name", [name for name in LAYERS if "Hybrid" not in name and name != "IDWT"])
+def test_a_compiled_gradient_under_autocast_is_float32(name):
+    torch.manual_seed(0)
+    layer, x = LAYERS[name](), torch.randn(3, 32, requires_grad=True)
+
+    def gradient(function):
+        with torch.autocast("cpu", torch.bfloat16):
+            total = sum(result.square().sum() for result in tree_leaves(function(x)))
+        return torch.autograd.grad(total, x)[0]
+
+    torch.compiler.reset()
+    found, expected = gradient(torch.compile(layer, fullgraph=True, backend="aot_eager")), gradient(layer)
+    assert (found - expected).abs().max() < 2e-5 * expected.abs().max()
 
 
 def test_onnx_runtime(case):

@@ -1,10 +1,14 @@
+from pathlib import Path
+
 import pytest
 import torch
 
+from ecgnet import nn
+from ecgnet.classes import AAMI
 from ecgnet.nn import HybridConfig, HybridNet
-from ecgnet.nn.generations.released.second import in_view_of_fibrillation, in_view_of_habits
-from ecgnet.nn.models.inputs import cut_spans
-from ecgnet.nn.models.neighbours import PackedSections, WholeRecording
+from ecgnet.nn.hybrid.frontend import cut_spans
+from ecgnet.nn.hybrid.neighbours import PackedSections, WholeRecording
+from ecgnet.training import BeatClassifier
 from tests.synthetic import synthetic_ecg
 
 BRANCHES = ["cnn", "dwt", "cumulant", "bispectrum", "teager", "rhythm"]
@@ -41,7 +45,7 @@ def test_each_branch_alone_passes_gradients_to_the_signal(branch):
     net = HybridNet(HybridConfig(**{name: name == branch for name in BRANCHES}))
     signal, peaks = inputs()
     net(signal.requires_grad_(), peaks)[:, 0].sum().backward()
-    assert list(net.branches) == [branch, *["likeness"] * (branch == "cnn")]
+    assert list(net.branches) == {"cnn": ["cnn", "similarity"], "rhythm": []}.get(branch, [branch])
     assert signal.grad.isfinite().all()
     assert signal.grad.abs().sum() > 0
 
@@ -67,28 +71,52 @@ def test_sections_of_one_sequence_do_not_see_each_other(net):
     signal, peaks = inputs()
     spans, intervals = cut_spans(signal[:, None], peaks)
     intervals[20] = 0
-    packed = net.judge(net.features(spans[None], intervals[None], (torch.arange(len(peaks)) >= 20).long()[None]))
-    alone = net.judge(net.features(spans[None, :20], intervals[None, :20]))
+    packed = net.classify(net.encode(spans[None], intervals[None], (torch.arange(len(peaks)) >= 20).long()[None]))
+    alone = net.classify(net.encode(spans[None, :20], intervals[None, :20]))
     torch.testing.assert_close(packed.classes[0, :20], alone.classes[0], atol=1e-4, rtol=0)
-    torch.testing.assert_close(packed.embedding[0, :20], net.read(signal, peaks[:20]).embedding[0], atol=1e-4, rtol=0)
+    torch.testing.assert_close(
+        packed.embedding[0, :20], net.classify(net.encode(*net.cut(signal, peaks[:20]))).embedding[0], atol=1e-4, rtol=0
+    )
 
 
-@pytest.mark.parametrize(("fibrillation", "labels"), [(0.02, [1, 1, 2]), (0.4, [0, 1, 2]), (1.0, [0, 0, 2])])
-def test_an_early_beat_amid_suspected_fibrillation_is_s_only_if_sure(fibrillation, labels):
-    said = torch.tensor([[0.3, 0.69, 0.01], [0.02, 0.97, 0.01], [0.44, 0.01, 0.55]])
-    result = in_view_of_fibrillation(said[None], torch.full((1, 3), fibrillation), torch.tensor([0.0, 1, 0]))[0]
-    assert result.argmax(1).tolist() == labels
-    torch.testing.assert_close(result.sum(1), torch.ones(3))
+def test_it_holds_the_public_layers(net):
+    assert {nn.DWT, nn.Cumulant, nn.Bispectrum, nn.Teager} <= set(map(type, net.modules()))
 
 
-@pytest.mark.parametrize(("habit", "label"), [(0, 0), (1, 1), (2, 0)])
-def test_a_doubtful_beat_follows_the_habit_of_its_class(habit, label):
-    logits = torch.zeros(1, 60, 3)
-    logits[0, :, 0], logits[0, ::4, habit] = 9, 18
-    logits[0, 30] = torch.tensor([0.55, 0.44, 0.01]).log()
-    labels = in_view_of_habits(logits, torch.tensor([1.0, 0, 0]))[0].argmax(1)
-    assert labels[30] == label
-    assert (labels == logits[0].argmax(1))[torch.arange(60) != 30].all()
+@pytest.mark.parametrize("classes", [None, {"V": "V", "L": "L", "N": "N", "A": "A", "P": "/"}])
+def test_a_state_dict_brings_its_classes(classes):
+    trained, bare = BeatClassifier.from_pretrained(classes=classes).net.eval(), HybridNet().eval()
+    bare.load_state_dict(trained.state_dict())
+    torch.testing.assert_close(bare(*inputs()), trained(*inputs()), atol=0, rtol=0)
+    assert (bare.classes, bare.learned_rhythms()) == (trained.classes, ["atrial_fibrillation", "paced"])
+
+
+def test_weights_of_other_or_unknown_classes_are_refused():
+    turned = {name: AAMI[name] for name in "VQNFS"}
+    with pytest.raises(ValueError, match="from_pretrained"):
+        HybridNet(classes=turned).load_state_dict(HybridNet().state_dict())
+    stored = torch.load(Path(__file__).parents[1] / "fixtures" / "generation3.ckpt")
+    config = HybridConfig(**stored["model"])
+    with pytest.raises(ValueError, match="without their classes"):
+        HybridNet(config).load_state_dict(stored["weights"])
+    assert not HybridNet(config, classes=AAMI).load_state_dict(stored["weights"]).missing_keys
+
+
+@pytest.mark.parametrize(
+    ("shape", "peaks", "words"),
+    [
+        ((8, 1800), [2, 5], "HybridCNN"),
+        ((300, 200), [90], "HybridCNN"),
+        ((4, 2, 1800), [2], "HybridCNN"),
+        ((1800,), [900, 500], "ascending"),
+        ((1800,), [-1, 500], "from 0 to 1799"),
+        ((1800,), [500, 1800], "from 0 to 1799"),
+    ],
+)
+def test_a_batch_and_misplaced_peaks_are_refused(net, shape, peaks, words):
+    for call in (net, lambda signal, at: net.loss(signal, at, 0 * at)):
+        with pytest.raises(ValueError, match=words):
+            call(torch.randn(shape), torch.tensor(peaks))
 
 
 def test_wrong_use_is_named(net):

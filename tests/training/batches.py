@@ -5,8 +5,8 @@ import numpy as np
 from ecgnet import Recording
 from ecgnet.classes import AAMI
 from ecgnet.io.annotations import Annotations
+from ecgnet.training.batches import BatchMaker, TrainingPlans
 from ecgnet.training.config import AugmentConfig, DataConfig
-from ecgnet.training.data.batches import BatchMaker, TrainingPlans
 from ecgnet.training.data.corpus import corpus_in_memory
 from ecgnet.training.data.preparation import prepare
 from tests.synthetic import synthetic_ecg
@@ -26,9 +26,13 @@ def corpus_of(*ecgs):
 
 
 def plans_of(corpus, augment=OFF, **data):
-    return TrainingPlans(corpus, AAMI, DataConfig(**data), AugmentConfig(**augment), NOISE)
+    return TrainingPlans(corpus, AAMI, DataConfig(steps_per_epoch=3, **data), AugmentConfig(**augment), NOISE)
+
+
+def plan_at(plans, index):
+    return list(plans.batches_of(plans[0]))[index]
 
 
 def batch_of(pattern, augment, **data):
     plans = plans_of(corpus_of(synthetic_ecg(120, pattern=pattern)), augment, **data)
-    return BatchMaker(plans)(plans[0])
+    return BatchMaker(plans)(plan_at(plans, 0))

@@ -14,7 +14,7 @@ def test_it_learns_the_first_minutes_only_and_keeps_the_classes_they_lack(run, t
     before, after = (ecgnet.annotate(later.signal, 180, model=m).label for m in ("default", tmp_path / "a.ckpt"))
     assert set(before[later.symbols == "A"]) == {"S"}
     np.testing.assert_array_equal(after, np.where(later.symbols == "V", "V", "N"))
-    assert "has seen a" in run("evaluate", tmp_path, "--model", tmp_path / "a.ckpt").err
+    assert "has seen the patients of a" in run("evaluate", tmp_path, "--model", tmp_path / "a.ckpt").err
 
 
 def test_too_few_labels_are_refused(run, patients, tmp_path):

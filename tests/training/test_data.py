@@ -5,14 +5,15 @@ import numpy as np
 import pytest
 import torch
 
+import ecgnet
 from ecgnet.classes import AAMI
 from ecgnet.datasets.diagnoses import Diagnosis
-from ecgnet.nn.models.inputs import cut_spans
+from ecgnet.nn.hybrid.frontend import cut_spans
 from ecgnet.training import BeatDataModule
+from ecgnet.training.batches import EpochSampler, ScoredChunks
 from ecgnet.training.data import corpus
-from ecgnet.training.data.batches import EpochSampler, ScoredChunks
-from ecgnet.training.data.labels import IGNORED, INDEX, plausibility_by_label
-from tests.synthetic import from_rhythms, irregular, synthetic_ecg, write_record
+from ecgnet.training.data.labels import IGNORED, INDEX, class_by_label, plausibility_by_label
+from tests.synthetic import from_rhythms, irregular, labels_of, synthetic_ecg, write_record
 from tests.training.batches import corpus_of, plans_of
 
 
@@ -35,8 +36,32 @@ def test_rare_classes_are_favoured_on_every_rank():
 def test_short_records_share_a_sequence_without_seeing_each_other():
     short = synthetic_ecg(8)
     arrays = plans_of(corpus_of(short)).arrays(0)
-    for sections, labels in zip(arrays["sections"], arrays["labels"], strict=True):
+    for sections, labels in zip(arrays["sections"][0], arrays["labels"][0], strict=True):
         assert np.bincount(sections[labels != INDEX[IGNORED]]).max() <= len(short.peaks)
+
+
+@pytest.mark.parametrize("workers", [0, 2])
+def test_an_epoch_has_its_steps_whatever_the_blocks_and_the_workers(patients, workers):
+    settings = {"batch_size": 700, "sequence_beats": 8, "steps_per_epoch": 7, "noise": None, "disturbed_share": 0}
+    data = BeatDataModule([f"{patients}: a"], workers=workers, **settings)
+    loader, plans = data.train_dataloader(), data.training_plans()
+    expected = torch.cat([plans[block].integers for block in range(3)])[:7]
+    assert (len(loader), plans.block_size) == (7, 3)
+    torch.testing.assert_close(torch.stack([plan.integers for plan in loader]), expected)
+    assert len(expected.unique(dim=0)) == 7
+
+
+def test_recordings_in_memory_are_the_same_data_and_the_same_patients(patients):
+    recording, ecg = ecgnet.read(patients / "a"), synthetic_ecg(90)
+    stored = BeatDataModule([f"{patients}: a"], disturbed_share=0).corpus("train")
+    for entry in [(recording, ecg.peaks[::-1], labels_of(ecg)[::-1]), (recording, ecg.peaks, ecg.symbols)]:
+        given = BeatDataModule([entry], disturbed_share=0).corpus("train")
+        np.testing.assert_array_equal(given.signal, stored.signal)
+        np.testing.assert_array_equal(*(class_by_label(AAMI)[each.labels] for each in (given, stored)))
+    with pytest.raises(ecgnet.InputError, match="both trained on and held out"):
+        BeatDataModule([(recording, ecgnet.annotate(recording))], [f"{patients}: a"]).provenance  # noqa: B018
+    with pytest.raises(ecgnet.InputError, match="'PVC' is unknown"):
+        BeatDataModule([(recording, [500], ["PVC"])]).corpus("train")
 
 
 def test_a_diagnosis_labels_the_detected_beats(patients, tmp_path):

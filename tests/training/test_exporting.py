@@ -1,7 +1,6 @@
 """The file is the user's own object, or there is no file."""
 
 import numpy as np
-import onnx
 import onnxruntime
 import pytest
 import torch
@@ -9,26 +8,13 @@ from torch import nn
 
 import ecgnet
 from ecgnet import trust
-from ecgnet.inference.sessions import END_TO_END, PACKAGED
-from ecgnet.nn import HybridConfig
+from ecgnet.inference.models import PACKAGED, open_session
+from ecgnet.nn import HybridConfig, HybridNet
 from ecgnet.training import BeatClassifier, export
-from ecgnet.training.exporting import classifiers
 from tests.synthetic import synthetic_ecg
 
 ECG = synthetic_ecg(30, 180)
 INPUTS = {"signal": ECG.signal.astype(np.float32), "peaks": ECG.peaks}
-
-
-class TracedError(Exception):
-    pass
-
-
-@pytest.fixture
-def without_tracing(monkeypatch):
-    def refuse(*_):
-        raise TracedError
-
-    monkeypatch.setattr(classifiers, "to_onnx", refuse)
 
 
 def swap_a_layer(model):
@@ -51,6 +37,7 @@ def said(model):
         return model(*map(torch.from_numpy, INPUTS.values())).numpy()
 
 
+@pytest.mark.usefixtures("without_smoothing")
 def test_a_swapped_layer_and_an_overridden_forward_reach_the_file_and_annotate(tmp_path):
     class Sharpened(BeatClassifier):
         def forward(self, signal, peaks):
@@ -66,27 +53,50 @@ def test_a_swapped_layer_and_an_overridden_forward_reach_the_file_and_annotate(t
     np.testing.assert_allclose(found.probabilities, said(model), atol=1e-4)
 
 
-@pytest.mark.parametrize("end_to_end", [False, True])
-def test_a_shipped_graph_serves_the_shipped_code_alone(tmp_path, without_tracing, end_to_end):
-    assert export("default", tmp_path / "x.onnx", end_to_end=end_to_end) < 1e-4
-    for change in CHANGES:
-        model = BeatClassifier.from_pretrained("default")
-        change(model)
-        with pytest.raises(TracedError):
-            export(model, tmp_path / "x.onnx", end_to_end=end_to_end)
-
-
-def test_a_changed_rule_is_traced_again_and_its_output_is_compared(tmp_path, monkeypatch, without_tracing):
+def test_a_changed_rule_is_found_by_comparing_the_outputs(tmp_path, monkeypatch):
     monkeypatch.setattr(trust, "FEWEST_BEATS", 1000)
-    with pytest.raises(TracedError):
-        export("default", tmp_path / "x.onnx", end_to_end=True)
-    monkeypatch.setattr(classifiers, "_packaged_graph", lambda *_: onnx.load(PACKAGED / f"default{END_TO_END}.onnx"))
     with pytest.raises(ecgnet.InputError, match="in reliable"):
-        export("default", tmp_path / "x.onnx", end_to_end=True)
+        export("default", tmp_path / "x.onnx")
     assert not list(tmp_path.iterdir())
 
 
-def test_a_hook_that_the_reader_would_miss_is_refused(tmp_path):
+@pytest.mark.parametrize(
+    ("name", "options", "version"), [("default", [], "2"), ("default", ["--plain"], "1"), ("ds1", [], "1")]
+)
+def test_the_file_is_end_to_end_wherever_the_model_has_one(run, tmp_path, name, options, version):
+    assert run("export", name, *options, "-o", tmp_path / "x.onnx").status == 0
+    assert open_session(tmp_path / "x.onnx").get_modelmeta().custom_metadata_map["format_version"] == version
+
+
+@pytest.mark.usefixtures("without_smoothing")
+def test_a_bare_network_exports_and_its_untrained_rhythms_are_not_assessed(run, patients, tmp_path):
+    torch.manual_seed(0)
+    net = HybridNet(HybridConfig(width=8, cumulant=False, bispectrum=False, teager=False))
+    net.loss(*map(torch.from_numpy, INPUTS.values()), torch.zeros(len(ECG.peaks), dtype=int)).backward()
+    export(net, tmp_path / "x.onnx")
+    found, expected = (ecgnet.annotate(ECG.signal, 180, peaks=ECG.peaks, model=m) for m in (tmp_path / "x.onnx", net))
+    np.testing.assert_allclose(found.probabilities, expected.probabilities, atol=1e-4)
+    assert found.summary()["not_assessed"] == expected.summary()["not_assessed"] == ["atrial_fibrillation", "paced"]
+    feed = {"signal": INPUTS["signal"][:, None], "given_peaks": ECG.peaks}
+    assert np.isnan(open_session(tmp_path / "x.onnx").run(["rhythm"], feed)).all()
+    with pytest.raises(ecgnet.InputError, match="classes="):
+        export(HybridNet(n_classes=2), tmp_path / "x.onnx")
+
+
+def test_each_rhythm_is_assessed_only_if_it_was_learned(tmp_path):
+    model = BeatClassifier.from_pretrained("default")
+    model.net.examples_seen[1] = 3
+    ecgnet.annotate(ECG.signal, 180, model=model).save(tmp_path / "x.csv")
+    assert ecgnet.read_beats(tmp_path / "x.csv", ECG.signal, 180).summary()["not_assessed"] == ["paced"]
+
+
+@pytest.mark.parametrize("peaks", [[900, 500], [-5, 500], [500, 99_999]])
+def test_a_graph_gives_nan_for_misplaced_peaks(peaks):
+    (probabilities,) = open_session(PACKAGED / "default.onnx").run(None, INPUTS | {"peaks": np.array(peaks)})
+    assert np.isnan(probabilities).all()
+
+
+def test_a_hook_that_an_end_to_end_file_would_miss_is_refused(tmp_path):
     model = BeatClassifier.from_pretrained("default")
     model.net.register_forward_hook(lambda _net, _inputs, output: output.flip(-1))
     with pytest.raises(ecgnet.InputError, match="hooked"):

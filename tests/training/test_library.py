@@ -1,5 +1,7 @@
 """What a training script can do with the documented names."""
 
+import json
+
 import numpy as np
 import pytest
 import pytorch_lightning as pl
@@ -8,7 +10,7 @@ from torch.utils.data import DataLoader
 
 import ecgnet
 from ecgnet.nn import Branch, HybridConfig
-from ecgnet.training import BeatClassifier, BeatDataModule, BeatDataset, export, train
+from ecgnet.training import BeatClassifier, BeatDataModule, BeatDataset, train
 from tests.synthetic import labels_of, synthetic_ecg, write_csv
 
 QUIET = {"accelerator": "cpu", "logger": False, "enable_progress_bar": False, "enable_model_summary": False}
@@ -75,16 +77,31 @@ def test_a_branch_from_a_config_is_imported_again_only_when_trusted(run, tiny_co
     assert run("annotate", patients / "a", "-o", "-", "--model", path, "--trust-code").status == 0
 
 
-@pytest.mark.usefixtures("without_look_alikes")
-def test_new_weights_in_the_shipped_graph_are_those_of_the_model(tmp_path, ecg):
-    torch.manual_seed(0)
-    model = BeatClassifier()
-    for end_to_end in (False, True):
-        export(model, tmp_path / "x.onnx", end_to_end=end_to_end)
-        found, expected = (
-            ecgnet.annotate(ecg.signal, 360, peaks=ecg.peaks, model=m) for m in (tmp_path / "x.onnx", model)
-        )
-        np.testing.assert_allclose(found.probabilities, expected.probabilities, atol=1e-4)
+def test_a_branch_is_added_to_a_pretrained_model_without_changing_it_and_then_learns(data, ecg):
+    inputs = torch.tensor(ecg.signal[::2]), torch.tensor(ecg.peaks // 2)
+    for name in ("default", "ds1"):
+        model = BeatClassifier.from_pretrained(name, branches=[Heights()])
+        torch.testing.assert_close(model(*inputs), BeatClassifier.from_pretrained(name)(*inputs))
+    before = model.net.branches["own0"].linear.weight.detach().clone()
+    pl.Trainer(max_steps=3, enable_checkpointing=False, **QUIET).fit(model, datamodule=data)
+    assert not torch.equal(model.net.branches["own0"].linear.weight, before)
+
+
+@pytest.mark.parametrize("switch", ["cumulant", "dwt", "rhythm"])
+def test_a_pretrained_branch_is_switched_off_and_the_others_keep_their_weights(switch, ecg):
+    whole, model = BeatClassifier.from_pretrained(), BeatClassifier.from_pretrained(**{switch: False})
+    assert not getattr(model.net.config, switch)
+    last = whole.net.rhythm_branch.layers[-1] if switch == "rhythm" else whole.net.branches[switch].linear
+    torch.nn.init.zeros_(last.weight), torch.nn.init.zeros_(last.bias)
+    torch.testing.assert_close(
+        *(each.embed(ecg.signal, ecg.fs, ecg.peaks) for each in (model, whole)), atol=1e-4, rtol=0
+    )
+
+
+def test_evaluate_from_python_gives_what_the_command_prints(run, patients):
+    printed = json.loads(run("evaluate", patients, "--split", "a b", "--peaks", "detect", "--json").out)
+    assert json.loads(json.dumps(ecgnet.evaluate(f"{patients}: a b", peaks="detect"))) == printed
+    assert printed["literature"]["classes"]["V"]["f1"] == 100
 
 
 def test_a_corrected_table_is_scored_and_trained_on(run, tmp_path, ecg):

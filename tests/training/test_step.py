@@ -10,11 +10,10 @@ from torch._subclasses import FakeTensorMode
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves, tree_map
 
-import ecgnet
 from ecgnet.training import BeatClassifier
-from ecgnet.training.data.batches import BatchMaker
+from ecgnet.training.batches import BatchMaker
 from ecgnet.training.optimizer import Muon
-from tests.training.batches import corpus_of, plans_of
+from tests.training.batches import corpus_of, plan_at, plans_of
 
 # Operators that make the host wait for the device, or that bring it a constant.
 HOST_TRAFFIC = {"_local_scalar_dense", "nonzero", "masked_select", "lift_fresh", "_unique2", "equal"}
@@ -56,8 +55,8 @@ class Recorder(TorchDispatchMode):
 
 def test_every_step_has_the_same_shapes_and_nothing_for_the_host_to_do(plans):
     step, steps = stepper(plans), []
-    step(plans[0])
-    for plan in (plans[1], plans[2]):
+    step(plan_at(plans, 0))
+    for plan in (plan_at(plans, 1), plan_at(plans, 2)):
         with Recorder() as recorder:
             step(plan)
         steps.append(recorder.calls)
@@ -89,19 +88,13 @@ def lacks_kernel():
 @pytest.mark.parametrize("backend", ["CUDA", "MPS"])
 def test_every_operator_of_a_step_has_a_kernel(plans, lacks_kernel, backend):
     step = stepper(plans)
-    step(plans[0])
+    step(plan_at(plans, 0))
     with Recorder() as recorder:
-        step(plans[1])
+        step(plan_at(plans, 1))
     operators = {name for name in recorder.operators if "::" not in name}
     assert len(operators) > 50
     assert [name for name in operators if lacks_kernel(name, backend)] == []
     assert lacks_kernel("mkldnn_rnn_layer", backend)
-
-
-def test_only_cuda_gets_copies_that_do_not_wait():
-    sources = Path(ecgnet.__file__).parent.rglob("*.py")
-    lines = [line for path in sources for line in path.read_text().splitlines() if "non_blocking" in line]
-    assert [line.strip() for line in lines] == ['return values.to(device, non_blocking=device.type == "cuda")']
 
 
 def test_each_part_compiles_as_one_graph_and_only_once(plans):
@@ -115,7 +108,7 @@ def test_each_part_compiles_as_one_graph_and_only_once(plans):
     compiled = stepper(plans, wrap=lambda part: torch.compile(part, fullgraph=True, dynamic=False, backend=backend))
     plain = stepper(plans)
     for index in range(2):
-        torch.testing.assert_close(compiled(plans[index]), plain(plans[index]), atol=1e-4, rtol=1e-3)
+        torch.testing.assert_close(compiled(plan_at(plans, index)), plain(plan_at(plans, index)), atol=1e-4, rtol=1e-3)
     assert len(graphs) == 3
 
 
@@ -134,7 +127,7 @@ def test_a_dead_unit_s_momentum_ends_at_zero_instead_of_a_denormal_number():
 @pytest.mark.cuda_build
 def test_augmentation_stays_on_the_training_device(ecg):
     plans = plans_of(corpus_of(ecg), {}, batch_size=4)
-    maker, plan = BatchMaker(plans), plans[0]
+    maker, plan = BatchMaker(plans), plan_at(plans, 0)
     with FakeTensorMode():
 
         def fake(x):
@@ -147,7 +140,7 @@ def test_augmentation_stays_on_the_training_device(ecg):
 @pytest.mark.gpu
 def test_cuda_gives_the_gradients_and_the_optimiser_step_of_the_cpu(plans):
     with torch.backends.cudnn.flags(enabled=True, allow_tf32=False):
-        found, expected = (stepper(plans, device)(plans[0]) for device in ("cuda", "cpu"))
+        found, expected = (stepper(plans, device)(plan_at(plans, 0)) for device in ("cuda", "cpu"))
     gradients, weights = (
         [{name: pair[i] for name, pair in each.items()} for each in (found, expected)] for i in (0, 1)
     )

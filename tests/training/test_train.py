@@ -1,4 +1,6 @@
 import json
+import re
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +14,8 @@ import ecgnet
 from ecgnet.configfile import load_config
 from ecgnet.training import BeatClassifier, train
 from ecgnet.training.config import TrainConfig
-from ecgnet.training.exporting import classifiers
+from ecgnet.training.run_folder import load_run_config
+from tests.synthetic import synthetic_ecg, write_record
 
 ROOT = Path(__file__).parents[2]
 FIXTURE = ROOT / "tests" / "fixtures" / "format1.ckpt"
@@ -29,7 +32,7 @@ def test_train_export_annotate_and_evaluate_with_another_label_set(run, tiny_con
     assert log["step_loss"].count() == log["learning_rate"].count() == 60
     assert json.loads((tmp_path / "run.json").read_text())["trained_on"] == ["patients/a", "patients/b"]
     assert load_config(TrainConfig, [tmp_path / "config.yaml"]).data.steps_per_epoch == 20
-    assert all(torch.load(path, weights_only=True)["format_version"] == 2 for path in tmp_path.glob("*.ckpt"))
+    assert all(torch.load(path, weights_only=True)["format_version"] == 3 for path in tmp_path.glob("*.ckpt"))
     assert load_classifier(tmp_path / "model.ckpt").net.temperature != 1
 
     model = tmp_path / "model.onnx"
@@ -40,9 +43,13 @@ def test_train_export_annotate_and_evaluate_with_another_label_set(run, tiny_con
     assert "p_sinus,p_APC,p_PVC" in run("annotate", patients / "e", "--model", model, "-o", "-").out
     run("annotate", patients / "e", "--model", model, "-o", tmp_path, "--format", "wfdb")
     assert {"N", "V"} <= set(wfdb.rdann(str(tmp_path / "e"), "beats").symbol) <= {"N", "A", "V"}
-    scored = run("evaluate", patients, "--model", model, "--json")
+    assert run("evaluate", patients, "--model", model).refused("has seen", "a, b, c", "--keep-seen")
+    shutil.copytree(patients, tmp_path / "more")
+    write_record(tmp_path / "more", "new", synthetic_ecg(seed=9))
+    scored = run("evaluate", tmp_path / "more", "--model", model, "--json")
+    assert list(json.loads(scored.out)["literature"]["records"]) == ["new"]
     assert list(json.loads(scored.out)["literature"]["classes"]) == ["sinus", "APC", "PVC"]
-    assert "has seen a, b" in scored.err
+    assert "left out a, b, c" in scored.err
 
 
 def test_fine_tuning_starts_from_a_shipped_model_and_stops_early(run, tiny_config, tmp_path):
@@ -98,10 +105,39 @@ def test_each_config_loads_alone_and_with_the_gpu_settings(name):
     assert (alone.data.on_device, on_gpu.data.on_device) == (False, True)
 
 
-def test_an_export_that_disagrees_with_torch_replaces_nothing(run, tmp_path, monkeypatch):
-    import onnx
+@pytest.mark.parametrize("name", ["default", "ds1"])
+def test_a_shipped_model_s_config_builds_its_network(name):
+    assert load_run_config([ROOT / "checkpoints" / name / "config.yaml"], []).model == load_classifier(name).net.config
 
-    monkeypatch.setattr(classifiers, "_packaged_graph", lambda *_: onnx.load(FIXTURE.with_suffix(".onnx")))
+
+def test_the_config_that_release_1_left_in_a_run_folder_builds_its_network(tmp_path):
+    stored = (ROOT / "checkpoints" / "ds1" / "config.yaml").read_text()
+    (tmp_path / "config.yaml").write_text(stored.replace("  generation: 1\n", ""))
+    (tmp_path / "run.json").write_text("{}")
+    assert load_run_config([tmp_path / "config.yaml"], []).model.generation == 1
+
+
+@pytest.mark.parametrize("name", ["format1", "format2", "generation3"])
+def test_a_stored_checkpoint_serves_as_init_from(tiny_config, tmp_path, name):
+    start = load_classifier(FIXTURE.with_stem(name))
+    sizes = {f"model.{key}": value for key, value in vars(start.net.config).items() if key != "generation"}
+    settings = {"init_from": FIXTURE.with_stem(name), "optimizer.learning_rate": 0, "trainer.max_epochs": 1}
+    tuned = load_classifier(train(tiny_config, {"output": tmp_path, **sizes, **settings}).path)
+    torch.testing.assert_close(list(tuned.net.parameters()), list(start.net.parameters()))
+
+
+def test_each_class_is_printed_and_an_absent_one_does_not_flatter(run, tiny_config, tmp_path):
+    write_record(tmp_path / "calm", "x", synthetic_ecg(seed=9, pattern="N"))
+    validation = f"--data.validation={json.dumps([str(tmp_path / 'calm')])}"
+    settings = [validation, "--trainer.patience=1", "--trainer.max_epochs=4"]
+    told = run("train", "--config", tiny_config, "--output", tmp_path / "run", *settings).err
+    assert re.search(r"epoch 4 of 4: .*val_f1 0\.[012]\d+ \(N [\d.]+\); absent from validation.*: S, V, F, Q", told)
+    assert load_classifier(tmp_path / "run" / "model.ckpt").net.temperature == 1
+
+
+def test_an_export_that_disagrees_with_torch_replaces_nothing(run, tmp_path, monkeypatch):
+    shutil.copy(FIXTURE.with_suffix(".onnx"), tmp_path / "ds1.onnx")
+    monkeypatch.setattr("ecgnet.training.exporting.export.PACKAGED", tmp_path)
     (tmp_path / "model.onnx").write_text("old")
     assert run("export", "ds1", "-o", tmp_path / "model.onnx").refused("differs from torch")
     assert (tmp_path / "model.onnx").read_text() == "old"

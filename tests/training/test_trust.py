@@ -16,7 +16,7 @@ from ecgnet.datasets.patients import identify
 from ecgnet.io.source import ReadOptions
 from ecgnet.nn import HybridConfig
 from ecgnet.training import BeatClassifier, BeatDataModule, calibrate, train
-from ecgnet.training.adaptation import adapt_to_file
+from ecgnet.training.adapt import adapt_to_file
 from tests.synthetic import synthetic_ecg, write_record
 
 QUIET = {"accelerator": "cpu", "logger": False, "enable_progress_bar": False, "enable_model_summary": False}
@@ -49,7 +49,7 @@ def checkpoint(small, data_of, trainer_with, tmp_path):
     return tmp_path / "first.ckpt"
 
 
-def test_scores_on_patients_that_the_weights_have_seen_draw_a_warning(checkpoint, data_of, trainer_with, tiny_config):
+def test_scores_on_patients_that_the_weights_have_seen_are_refused(checkpoint, data_of, trainer_with, tiny_config):
     model = BeatClassifier.from_pretrained(checkpoint)
     trainer_with().fit(model, datamodule=data_of(train="d", validation="c"))
     trainer_with().test(model, datamodule=data_of(test="e"), verbose=False)
@@ -61,33 +61,43 @@ def test_scores_on_patients_that_the_weights_have_seen_draw_a_warning(checkpoint
         lambda: calibrate(model, data_of(validation="a")),
     ]
     for use in uses:
-        with pytest.warns(ecgnet.InputWarning, match="trained on patients/a, so"):
+        with pytest.raises(ecgnet.InputError, match="patients of patients/a, so"):
             use()
-    with pytest.warns(ecgnet.InputWarning, match="validated on patients/c"):
+    with pytest.raises(ecgnet.InputError, match="validated on patients/c"):
         trainer_with().test(model, datamodule=data_of(test="c"), verbose=False)
 
 
-def test_a_config_s_leaks_are_named(checkpoint, tiny_config, patients, tmp_path):
-    lists = {"train": "e", "validation": "a", "test": "b"}
+@pytest.mark.parametrize(
+    ("validation", "test", "words"), [("a", "d", "a, so the validation"), ("d", "b", "b, so the test")]
+)
+def test_a_config_s_leaks_are_refused(checkpoint, tiny_config, patients, tmp_path, validation, test, words):
+    lists = {"train": "e", "validation": validation, "test": test}
     settings = {f"data.{name}": [f"{patients}: {records}"] for name, records in lists.items()}
-    with pytest.warns(ecgnet.InputWarning) as caught:
-        train(tiny_config, settings | {"init_from": checkpoint, "output": tmp_path / "run", "trainer.max_epochs": 1})
-    told = " ".join(str(warning.message) for warning in caught)
-    assert "patients/a, so the validation" in told
-    assert "patients/b, so the test" in told
+    with pytest.raises(ecgnet.InputError, match=words):
+        train(tiny_config, settings | {"init_from": checkpoint, "output": tmp_path / "run"})
 
 
-def test_a_shipped_model_knows_its_training_records(database, trainer_with):
-    data = BeatDataModule(test=[f"{database('mitdb')}: 119"])
-    with pytest.warns(ecgnet.InputWarning, match="trained on mitdb/119"):
+@pytest.mark.parametrize("record", ["119", "202"])
+def test_a_shipped_model_knows_its_training_patients(database, trainer_with, record):
+    data = BeatDataModule(test=[f"{database('mitdb')}: {record}"])
+    with pytest.raises(ecgnet.InputError, match=f"patients of mitdb/{record}"):
         trainer_with().test(BeatClassifier.from_pretrained("default"), datamodule=data, verbose=False)
+
+
+def test_records_201_and_202_are_one_patient(database):
+    mitdb = database("mitdb")
+    with pytest.raises(ecgnet.InputError, match="mitdb/202 would be both"):
+        BeatDataModule([f"{mitdb}: 201"], [f"{mitdb}: 202"]).provenance  # noqa: B018
+    for keep_seen, scored in ((False, ["100"]), (True, ["100", "202"])):
+        result = ecgnet.evaluate(mitdb, "100 202", keep_seen=keep_seen)
+        assert (list(result["literature"]["records"]), result["seen_in_training"]) == (scored, ["202"])
 
 
 def test_a_trainer_s_ckpt_path_brings_what_the_weights_have_seen(checkpoint, data_of, trainer_with):
     model = BeatClassifier(HybridConfig(width=16))
     trainer_with(max_epochs=2).fit(model, datamodule=data_of(train="d", validation="e"), ckpt_path=checkpoint)
     assert model.provenance.trained_on == ["patients/a", "patients/b", "patients/d"]
-    with pytest.warns(ecgnet.InputWarning, match="patients/b"):
+    with pytest.raises(ecgnet.InputError, match="patients/b"):
         trainer_with().test(BeatClassifier(HybridConfig(width=16)), data_of(test="b"), ckpt_path=checkpoint)
 
 
@@ -129,14 +139,23 @@ def test_a_rerun_on_changed_data_is_refused_and_leaves_the_record_of_the_run(tin
     assert train(tiny_config, settings).path.is_file()
 
 
-def test_a_trainer_keeps_the_temperature_and_calibrate_fits_it(small, data_of, trainer_with):
+def test_a_trainer_calibrates_the_model_and_its_checkpoints(small, data_of, trainer_with, tmp_path):
     data = data_of(train="a", validation="c")
     small.net.temperature.fill_(9)
     trainer_with().fit(small, datamodule=data)
-    assert small.net.temperature == 9
-    assert calibrate(small, data) == pytest.approx(small.net.temperature.item())
-    assert small.net.temperature < 5
+    fitted, saved = small.net.temperature.item(), BeatClassifier.load_from_checkpoint(*tmp_path.rglob("*.ckpt"))
+    assert 1 != fitted == pytest.approx(calibrate(small, data)) == saved.net.temperature.item()
     assert small.training
+    trainer_with(enable_checkpointing=False).fit(small, datamodule=data_of(train="a"))
+    assert small.net.temperature == 1
+
+
+def test_a_model_of_three_steps_scores_low_and_assesses_no_rhythm(small, data_of, trainer_with):
+    trainer = trainer_with()
+    with pytest.warns(UserWarning, match="no example of F, Q"):
+        trainer.fit(small, datamodule=data_of(train="a", validation="c"))
+    assert trainer.callback_metrics["val_f1"] < 0.4
+    assert small.net.learned_rhythms() == []
 
 
 def test_the_order_of_the_classes_changes_no_probability():

@@ -9,12 +9,12 @@ from datetime import datetime, timedelta
 
 from ecgnet.errors import InputError, InputWarning
 from ecgnet.io.names import millivolts_per, plain
-from ecgnet.io.opensignals import Sensor, start_of
 from ecgnet.io.source import clock_time
 from ecgnet.io.text import cells, grid
 from ecgnet.io.text.columns import Column, Values
 from ecgnet.io.text.headers import general_layout, joined_halves, stated_rate
 from ecgnet.io.text.layout import Layout
+from ecgnet.io.text.opensignals import Sensor, start_of
 
 _HEADER_LINES = 400
 _FITBIT_RATE = 250  # its files do not state it

@@ -1,7 +1,7 @@
 """The bispectrum, and Lanatá's six bispectral features."""
 
 import math
-from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import torch
@@ -15,14 +15,16 @@ from ecgnet.nn.functional.common import (
     centred,
     check_choice,
     check_count,
+    constant,
     dft,
     full_precision,
     in_cache_blocks,
     is_eager,
+    is_short,
+    matmul,
     new_result,
     peak_normalised,
     rows_in_cache,
-    sent_to,
     shifts,
 )
 from ecgnet.nn.functional.cumulants import cumulant3
@@ -30,16 +32,13 @@ from ecgnet.nn.functional.cumulants import cumulant3
 Parts = tuple[Tensor, Tensor]  # real and imaginary: graphs for ONNX cannot hold complex tensors
 
 NEGLIGIBLE = 1e-12  # for inputs scaled to a peak of 1
+_MATRIX_MAX_BINS = 16  # up to here, a matrix that gives every factor is quicker than picking them from the FFT
 
 
 def _triangle(n_bins: int, length: int) -> tuple[list[int], list[int]]:
     """Bins ``1 <= b <= a`` with ``a + b`` up to the Nyquist bin, ordered by a, then b."""
     pairs = [(a, b) for a in range(1, n_bins) for b in range(1, min(a, length // 2 - a) + 1)]
     return [a for a, _ in pairs], [b for _, b in pairs]
-
-
-def constant(values: list, like: Tensor, dtype: torch.dtype = torch.long) -> Tensor:
-    return sent_to(like.device, torch.tensor(values, dtype=dtype))
 
 
 def _pick(x: Tensor, index: Tensor) -> Tensor:
@@ -111,16 +110,31 @@ class _Square(torch.autograd.Function):
         return torch.cat(parts)
 
 
-def triangle_factors(x: Tensor, n_bins: int) -> list[Tensor]:
+def _triangle_factors(x: Tensor, n_bins: int) -> list[Tensor]:
     """The real and imaginary parts of ``X[a]``, ``X[b]`` and ``conj(X[a + b])``. Each is linear in ``x``."""
     a, b = (constant(bins, x) for bins in _triangle(n_bins, x.shape[-1]))
     real, imag = dft(centred(x), min(2 * n_bins - 1, x.shape[-1] // 2 + 1))
     return [_pick(real, a), _pick(imag, a), _pick(real, b), _pick(imag, b), _pick(real, a + b), -_pick(imag, a + b)]
 
 
-def triple_product(factors: Sequence[Tensor]) -> Parts:
+def _factor_matrix(length: int, n_bins: int, dtype: torch.dtype, device: torch.device) -> Tensor:
+    return torch.cat(_triangle_factors(torch.eye(length, dtype=dtype, device=device), n_bins), -1)
+
+
+@lru_cache(maxsize=16)
+def _cached_factor_matrix(*key: Any) -> Tensor:
+    with torch.inference_mode(False):  # or it could never take part in a backward pass
+        return _factor_matrix(*key)
+
+
+def _direct_triangle(x: Tensor, n_bins: int) -> Tensor:
+    if is_short(x) and n_bins <= _MATRIX_MAX_BINS:
+        matrix = (_cached_factor_matrix if is_eager(x) else _factor_matrix)(x.shape[-1], n_bins, x.dtype, x.device)
+        factors = list(matmul(centred(x), matrix).tensor_split(6, -1))
+    else:
+        factors = _triangle_factors(x, n_bins)
     first, second, third = zip(factors[::2], factors[1::2], strict=True)
-    return _pair(_pair(first, second), third)
+    return torch.stack(_pair(_pair(first, second), third), -1)
 
 
 def _indirect_square(x: Tensor, n_bins: int, max_lag: int) -> Parts:
@@ -130,9 +144,9 @@ def _indirect_square(x: Tensor, n_bins: int, max_lag: int) -> Parts:
     cos = torch.cos(2 * math.pi * turns)
     sin = torch.sin(2 * math.pi * turns)
     cumulant = cumulant3(x, max_lag) * length
-    by_cos = cumulant @ cos
-    by_sin = cumulant @ sin
-    return cos.T @ by_cos - sin.T @ by_sin, -(sin.T @ by_cos + cos.T @ by_sin)
+    by_cos = matmul(cumulant, cos)
+    by_sin = matmul(cumulant, sin)
+    return matmul(cos.T, by_cos) - matmul(sin.T, by_sin), -(matmul(sin.T, by_cos) + matmul(cos.T, by_sin))
 
 
 def bispectrum_as_real(x: Tensor, n_bins: int, region: str, max_lag: int | None) -> Tensor:
@@ -150,7 +164,7 @@ def bispectrum_as_real(x: Tensor, n_bins: int, region: str, max_lag: int | None)
                 imag = _pick(imag.flatten(-2), a * n_bins + b)
             return torch.stack([real, imag], -1)
         if region == "triangle":
-            return torch.stack(triple_product(triangle_factors(x, n_bins)), -1)
+            return _direct_triangle(x, n_bins)
         return _direct_square(x, n_bins)
 
 
@@ -278,7 +292,7 @@ def bispectral_features(
         rows, peak = peak_normalised(centred(block.reshape(-1, length)))
         real, imag = triangle(rows)
         power = torch.addcmul(real.square(), imag, imag)
-        invariants = _phase(radial.T @ real, radial.T @ imag)
+        invariants = _phase(matmul(radial.T, real), matmul(radial.T, imag))
         mean_magnitude, entropies = _magnitude_statistics(power)
         histogram = _phase_histogram(_phase(real, imag, power), phase_bins, soft)
         spread = (invariants - invariants.mean(0)).square().mean(0)

@@ -5,15 +5,17 @@ import math
 import torch
 from torch import Tensor
 
-from ecgnet.nn.functional.bispectra import NEGLIGIBLE, Parts, constant, triples
+from ecgnet.nn.functional.bispectra import NEGLIGIBLE, Parts, triples
 from ecgnet.nn.functional.common import (
     as_signal,
     centred,
     check_count,
+    constant,
     dft_waves,
     full_precision,
     in_cache_blocks,
     is_eager,
+    matmul,
     peak_normalised,
     safe_sqrt,
 )
@@ -83,7 +85,7 @@ def bicoherence(x: Tensor, n_bins: int, segment_length: int, *, hop: int | None 
     def coherence(rows: Tensor) -> Tensor:
         segments = peak_normalised(centred(rows.reshape(-1, x.shape[-1])))[0].unfold(-1, segment_length, hop)
         # (bins, segments, rows): with the rows on the last axis, every step runs along contiguous memory.
-        spectra = analysis @ segments.transpose(0, 1).flatten(0, 1).T
+        spectra = matmul(analysis, segments.transpose(0, 1).flatten(0, 1).T)
         real, imag = spectra.unflatten(1, (segments.shape[1], segments.shape[0])).chunk(2)
         (triple_real, triple_imag), possible = sums(real, imag, n_bins)
         coupled = torch.addcmul(triple_real.square(), triple_imag, triple_imag)

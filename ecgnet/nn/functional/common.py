@@ -3,15 +3,17 @@
 import math
 import mmap
 import sys
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from typing import Any
 
 import torch
 from torch import Tensor
 from torch.autograd import forward_ad
+from torch.fx.experimental.symbolic_shapes import has_static_value
 from torch.nn import functional as F
 
+MATRIX_MAX_LENGTH = 512  # beyond it, a transform's matrix outgrows convolution or the FFT
 _CPU_CACHE_BYTES = 1 << 20
 _LARGE_RESULT_BYTES = 1 << 24
 
@@ -40,9 +42,12 @@ def check_choice(name: str, value: str, choices: Collection[str]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(choices)}; got {value!r}")
 
 
-def sent_to(device: torch.device, values: Tensor) -> Tensor:
-    """Only CUDA is not waited for: a copy to MPS may read a temporary after it is freed."""
-    return values.to(device, non_blocking=device.type == "cuda")
+def constant(values: Sequence[Any], like: Tensor, dtype: torch.dtype = torch.long) -> Tensor:
+    """On the device of ``like``. A graph holds it there, and CUDA is not waited for."""
+    if torch.compiler.is_compiling():
+        return torch.tensor(values, dtype=dtype, device=like.device)
+    # A copy to MPS must be waited for, or it may read a temporary after it is freed.
+    return torch.tensor(values, dtype=dtype).to(like.device, non_blocking=like.device.type == "cuda")
 
 
 def full_precision(x: Tensor) -> torch.autocast:
@@ -53,9 +58,39 @@ def centred(x: Tensor) -> Tensor:
     return x - x.mean(-1, keepdim=True)
 
 
+def signed_log(x: Tensor) -> Tensor:
+    """Linear near zero and logarithmic beyond, so that one artefact cannot swamp a layer."""
+    return x.sign() * x.abs().log1p()
+
+
 def is_eager(x: Tensor) -> bool:
     """False while compiling, exporting or faking, when nothing may be cached or looped over."""
     return not torch.compiler.is_compiling() and type(x) in (Tensor, torch.nn.Parameter)
+
+
+def is_short(x: Tensor) -> bool:
+    """Whether a linear transform of ``x`` is quickest as one matrix. Its length must not be a graph's variable."""
+    return has_static_value(x.shape[-1]) and x.shape[-1] <= MATRIX_MAX_LENGTH
+
+
+class _Product(torch.autograd.Function):
+    @staticmethod
+    def forward(context: Any, first: Tensor, second: Tensor) -> Tensor:
+        context.save_for_backward(first, second)
+        return first @ second
+
+    @staticmethod
+    def backward(context: Any, gradient: Tensor) -> tuple[Tensor, Tensor]:  # type: ignore[override]
+        first, second = context.saved_tensors
+        with full_precision(gradient):
+            return (gradient @ second.mT).sum_to_size(first.shape), (first.mT @ gradient).sum_to_size(second.shape)
+
+
+def matmul(first: Tensor, second: Tensor) -> Tensor:
+    """``first @ second``, with a float32 gradient: torch.compile runs the backward pass under autocast."""
+    if not torch.compiler.is_compiling() or torch.compiler.is_exporting():
+        return first @ second
+    return _Product.apply(first, second) if first.ndim > 1 else _Product.apply(first[None], second)[0]
 
 
 def allows_own_backward(x: Tensor) -> bool:

@@ -10,9 +10,11 @@ from ecgnet.nn.functional.common import (
     allows_own_backward,
     as_signal,
     centred,
+    check_choice,
     check_count,
     full_precision,
     in_cache_blocks,
+    matmul,
     shifts,
     skewed_sums,
 )
@@ -45,10 +47,10 @@ def cumulant2(x: Tensor, max_lag: int) -> Tensor:
 
 
 def _quadrant(padded: Tensor, max_lag: int) -> Tensor:
-    """The sums of :func:`distinct_cumulants3`, from rows with ``max_lag`` zeros on each side."""
+    """The sums behind the quadrant of :func:`cumulant3`, from rows with ``max_lag`` zeros on each side."""
     past, future = shifts(padded[..., : -max_lag or None], max_lag + 1), shifts(padded[..., max_lag:], max_lag + 1)
     # BLAS is twice as fast on these small matrices when neither is a transposed view.
-    return (past * past[..., -1:, :]) @ future.transpose(-1, -2).contiguous()
+    return matmul(past * past[..., -1:, :], future.transpose(-1, -2).contiguous())
 
 
 def _quadrant_gradient(padded: Tensor, outer: Tensor, max_lag: int) -> Tensor:
@@ -76,27 +78,18 @@ class _Quadrant(torch.autograd.Function):
         return _quadrant_gradient(rows, outer, count - 1).view_as(padded), None
 
 
-def distinct_cumulants3(x: Tensor, max_lag: int) -> Tensor:
-    """``(..., L + 1, L + 1)``, where ``[i, j]`` is ``mean_n x[n - L + i] x[n] x[n + j]``.
-
-    Any three instants can be named from the middle one, so this quadrant holds every value of
-    :func:`cumulant3` at a quarter of the cost.
-    """
-    length, quadrant = x.shape[-1], _Quadrant.apply if allows_own_backward(x) else _quadrant
-    with full_precision(x):
-        padded = F.pad(centred(x), (max_lag, max_lag))
-        return in_cache_blocks(lambda rows: quadrant(rows, max_lag), padded, length * (max_lag // 2 + 1)) / length
-
-
-def cumulant3(x: Tensor, max_lag: int) -> Tensor:
+def cumulant3(x: Tensor, max_lag: int, *, region: str = "square") -> Tensor:
     """Third-order cumulant ``mean_n x[n] x[n + i] x[n + j]`` (Lanatá's eq. 2 is misprinted).
 
     Args:
         x: ``(..., time)``.
         max_lag: L.
+        region: ``"square"`` gives all lags from -L to L. ``"quadrant"`` gives those with ``i <= 0 <= j``. Any three
+            instants can be counted from the middle one, so the quadrant holds every value of the square.
 
     Returns:
-        ``(..., 2L + 1, 2L + 1)``; ``[i, j]`` is the lags ``(i - L, j - L)``.
+        ``(..., 2L + 1, 2L + 1)``, where ``[i, j]`` is the lags ``(i - L, j - L)``. The quadrant is
+        ``(..., L + 1, L + 1)``, where ``[i, j]`` is the lags ``(i - L, j)``.
 
     Example:
         >>> cumulant3(torch.randn(8, 256), max_lag=16).shape
@@ -104,12 +97,19 @@ def cumulant3(x: Tensor, max_lag: int) -> Tensor:
     """
     x = as_signal(x)
     check_count("max_lag", max_lag, 0)
+    check_choice("region", region, ("square", "quadrant"))
+    length, sums = x.shape[-1], _Quadrant.apply if allows_own_backward(x) else _quadrant
+    with full_precision(x):
+        padded = F.pad(centred(x), (max_lag, max_lag))
+        quadrant = in_cache_blocks(lambda rows: sums(rows, max_lag), padded, length * (max_lag // 2 + 1)) / length
+    if region == "quadrant":
+        return quadrant
     lags = torch.arange(-max_lag, max_lag + 1, device=x.device)
     first = torch.minimum(lags[:, None], lags).clamp(max=0)
     last = torch.maximum(lags[:, None], lags).clamp(min=0)
     middle = lags[:, None] + lags - first - last
     index = ((max_lag - middle + first) * (max_lag + 1) + last - middle).flatten()
-    distinct = distinct_cumulants3(x, max_lag).flatten(-2)
+    distinct = quadrant.flatten(-2)
     return distinct.gather(-1, index.expand(*distinct.shape[:-1], -1)).unflatten(-1, (2 * max_lag + 1,) * 2)
 
 

@@ -10,18 +10,18 @@ from torch.nn import functional as F
 
 from ecgnet.nn.functional.banded import BandedMatrix
 from ecgnet.nn.functional.common import (
+    MATRIX_MAX_LENGTH,
     as_signal,
     check_choice,
     check_count,
+    constant,
     full_precision,
     is_eager,
-    sent_to,
+    is_short,
+    matmul,
 )
 
 MODES = ("zero", "symmetric", "reflect", "periodic", "periodization")
-
-# Up to this length all levels are one matrix product; beyond it the matrix outgrows convolution.
-_MATRIX_MAX_LENGTH = 512
 
 
 @torch.compiler.assume_constant_result
@@ -37,7 +37,7 @@ _DISCRETE = frozenset(pywt.wavelist(kind="discrete"))
 def filter_bank(wavelet: str | Tensor, like: Tensor) -> Tensor:
     """``(4, taps)``: decomposition low and high pass, then reconstruction low and high pass."""
     if isinstance(wavelet, str):
-        return sent_to(like.device, torch.tensor(_taps(wavelet), dtype=like.dtype))
+        return constant(_taps(wavelet), like, like.dtype)
     if not isinstance(wavelet, Tensor):
         raise TypeError(f"wavelet must be a name or a (4, taps) tensor, got {type(wavelet).__name__}")
     if wavelet.ndim != 2 or wavelet.shape[0] != 4 or wavelet.shape[1] % 2:
@@ -146,13 +146,13 @@ def _analysed(analyse: _Analysis, x: Tensor, wavelet: str | Tensor, level: int, 
     check_choice("mode", mode, MODES)
     length = x.shape[-1]
     with full_precision(x):
-        if isinstance(wavelet, str) and is_eager(x) and length <= _MATRIX_MAX_LENGTH:
+        if isinstance(wavelet, str) and is_eager(x) and is_short(x):
             return _analysis_matrix(analyse, wavelet, length, level, mode, x.dtype, x.device)(x)
         bank = filter_bank(wavelet, x)
-        if torch.compiler.is_exporting() and isinstance(length, int) and length <= _MATRIX_MAX_LENGTH:
-            # The runtime folds these into constant matrices.
+        if torch.compiler.is_compiling() and is_short(x):
+            # An export folds these into constant matrices.
             impulses = torch.eye(length, dtype=x.dtype, device=x.device)
-            return [x @ band for band in analyse(impulses, bank, level, mode)]
+            return [matmul(x, band) for band in analyse(impulses, bank, level, mode)]
         return analyse(x, bank, level, mode)
 
 
@@ -204,7 +204,7 @@ def idwt(coefficients: Sequence[Tensor], wavelet: str | Tensor, mode: str = "sym
                 f"coefficients[{index}] has shape {tuple(band.shape)}, which does not fit {tuple(x.shape)}"
             )
     with full_precision(x):
-        if isinstance(wavelet, str) and is_eager(x) and sum(sizes) <= 2 * _MATRIX_MAX_LENGTH:
+        if isinstance(wavelet, str) and is_eager(x) and sum(sizes) <= 2 * MATRIX_MAX_LENGTH:
             dtype = reduce(torch.promote_types, (band.dtype for band in bands))
             return _synthesis_matrix(wavelet, sizes, mode, dtype, x.device)(*bands)[0]
         return _merged(bands, filter_bank(wavelet, x), mode)

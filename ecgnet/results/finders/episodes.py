@@ -7,11 +7,9 @@ import numpy as np
 from ecgnet.results.events import LONGEST_CLIP_S, Span, Timeline
 from ecgnet.stretches import runs
 
-_LIKELY = 0.5
 _SUREST = 1e-4
 _BRIDGED_UNREADABLE_S = 60
 _FEWEST_CLIP_BEATS = 6
-_MOST_OF_A_CLIP = 0.8
 Bounds = list[tuple[int, int]]  # the first and the last beat of each episode
 
 
@@ -38,48 +36,12 @@ def likeliest_course(probability: np.ndarray, change_cost: float) -> np.ndarray:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Thresholds:
-    """How the probabilities of a second-generation model become episodes."""
-
-    sure_s: float  # a shorter episode needs a mean probability of ``if_short``, and a longer one ``if_long``
-    if_short: float
-    if_long: float
-    bridged_s: float = 6  # a shorter interruption does not end one
-
-    def fill_a_clip(self, probability: np.ndarray) -> bool:
-        mean = probability.mean()
-        return mean > _LIKELY and (mean < self.if_long or (probability > _LIKELY).mean() > _MOST_OF_A_CLIP)
-
-    def _bridged(self, time: np.ndarray, is_likely: np.ndarray) -> Bounds:
-        found: Bounds = []
-        for start, stop in runs(is_likely).tolist():
-            for first, last in _split_at_gaps(time, start, stop):
-                if found:
-                    # Where no beat is reliable, nothing says that the rhythm changed.
-                    previous = found[-1][1]
-                    longest_s = _BRIDGED_UNREADABLE_S if first == previous + 1 else self.bridged_s
-                    if time[first] - time[previous] <= longest_s:
-                        first = found.pop()[0]
-                found.append((first, last))
-        return found
-
-    def episodes(self, time: np.ndarray, probability: np.ndarray) -> Bounds:
-        return [
-            (first, last)
-            for first, last in self._bridged(time, probability > _LIKELY)
-            if probability[first : last + 1].mean()
-            >= (self.if_long if time[last] - time[first] >= self.sure_s else self.if_short)
-        ]
-
-
-@dataclass(frozen=True, kw_only=True)
 class Episodes:
     """A finder: when beats with a high probability of ``rhythm`` make an episode."""
 
     rhythm: str
     fewest_beats: int
     change_cost: float
-    thresholds: Thresholds
     fills_a_clip: bool = False  # whether a clip may be one episode as a whole
 
     def __call__(self, line: Timeline) -> list[Span]:
@@ -88,14 +50,9 @@ class Episodes:
             return []
         probability = line.rhythm[self.rhythm][beats]
         time = line.time[beats]
-        if line.keeps_rules:
-            bounds = self.thresholds.episodes(time, probability)
-            is_throughout = self.thresholds.fill_a_clip(probability)
-        else:
-            course = likeliest_course(probability, self.change_cost)
-            bounds = [part for start, stop in runs(course).tolist() for part in _split_at_gaps(time, start, stop)]
-            is_throughout = bool(course.all())
+        course = likeliest_course(probability, self.change_cost)
+        bounds = [part for start, stop in runs(course).tolist() for part in _split_at_gaps(time, start, stop)]
         is_a_clip = line.start_s == 0 and line.stop_s <= LONGEST_CLIP_S and len(beats) >= _FEWEST_CLIP_BEATS
-        if self.fills_a_clip and is_a_clip and is_throughout:
+        if self.fills_a_clip and is_a_clip and course.all():
             return [line.span(0, len(line.time) - 1)._replace(start_s=line.start_s, stop_s=line.stop_s)]
         return [line.span(beats[first], beats[last]) for first, last in bounds if last - first + 1 >= self.fewest_beats]

@@ -43,7 +43,7 @@ export const askBytes = async (name, request) => (await post(name, request)).arr
  * @property {string | null} redo
  * @property {Finding[]} findings
  * @property {[number, number, string][]} unreadable
- * @property {boolean} isRhythmAssessed
+ * @property {string} notAssessed the rhythms that the model has not learned, in words
  * @property {string} shapes of the V beats, in words
  * @property {Float64Array} sample
  * @property {Float32Array} rr

@@ -58,7 +58,7 @@ function findingRow(index) {
 
 function draw() {
   const shapes = state.shapes && ` ${state.shapes}`;
-  const caveat = shapes + (state.isRhythmAssessed ? "" : " This model cannot judge atrial fibrillation or pacing.");
+  const caveat = shapes + (state.notAssessed && ` This model cannot assess ${state.notAssessed}.`);
   byId("finding-kinds").replaceChildren(...[...new Set(rows.map((row) => row.kind))].map(kindRow));
   if (!rows.length) {
     byId("finding-note").textContent = `No finding.${caveat}`;

@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.signal import lfilter
 
 from ecgnet.datasets.noise import RECORDED, recorded_noise
-from ecgnet.training.augmentation.draws import log_uniform
+from ecgnet.training.draws import log_uniform
 
 _PIECE_S = 20  # a generated kind changes its character this often
 _GENERATED_S = 1800

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import butter, sosfilt
 
 from ecgnet.frames import RATE
-from ecgnet.training.augmentation.draws import log_uniform
+from ecgnet.training.draws import log_uniform
 
 _HIGH_PASS_HZ = (0.3, 1.5)
 _LOW_PASS_HZ = (22, 60)

@@ -1,23 +1,24 @@
-"""Playing a score from :mod:`.rhythms` with a patient's own beats."""
+"""Giving a patient's own beats a rhythm from :mod:`.rhythms`."""
 
 import math
 from collections.abc import Mapping
 
 import numpy as np
 import torch
+from scipy.ndimage import uniform_filter1d
 from torch import Tensor
 
 from ecgnet.datasets.diagnoses import Diagnosis
-from ecgnet.nn.models.loss import MARKS
+from ecgnet.nn.hybrid.outputs import MARKS
 from ecgnet.training.augmentation import rhythms
-from ecgnet.training.augmentation.draws import log_uniform, signs
-from ecgnet.training.augmentation.score import SHORTEST_S, SHORTEST_VENTRICULAR_S, Score
+from ecgnet.training.augmentation.rhythm_plan import SHORTEST_S, SHORTEST_VENTRICULAR_S, RhythmPlan
 from ecgnet.training.augmentation.spans import sample_at
 from ecgnet.training.data.corpus import Corpus
 from ecgnet.training.data.intervals import RecordedRhythms
 from ecgnet.training.data.labels import IGNORED, INDEX, mask_of
 from ecgnet.training.data.preparation import Origin
-from ecgnet.training.data.strips import LEADS, Strips, WeightedBeats, cut_strip, pick_leads, spread_over_patients
+from ecgnet.training.data.sequences import LEADS, Sequences, pick_leads, spread_over_patients
+from ecgnet.training.draws import WeightedDraws, signs
 
 _STEADY_CHANGE = 0.13
 _FASTEST_SOURCE_S = 0.5
@@ -26,8 +27,8 @@ _SLOWED_SHARE = 0.15
 _SLOWEST_S = 1.5
 _QRS_REACH_S = 0.12
 _WIDENED_SHARE = 0.15
-_HURRIED_SHARE = 0.12  # of any rhythm, which is played at an exercising heart's pace
-_STRAINED_SHARES = {True: 0.65, False: 0.15}  # of fast rhythms and of others, which get the waves of exercise
+_HURRIED_SHARE = 0.12  # of any rhythm, which gets an exercising heart's pace
+_STRAINED_SHARES = {"fast": 0.65, "other": 0.15}  # of the rhythms, which get the waves of exercise
 _CHILD_SHARE = 0.25  # of the fast rhythms
 _FAST_S = 0.55
 _WIDEST_STAND_IN = 3
@@ -45,7 +46,11 @@ _OWN_DONOR_SHARE = 0.6
 _STRAY_SHARE = 0.15
 _ONE_BEAT_SHARE = 0.06
 _FAINT_P_SHARE = 0.25
-_SPLIT_SHARE = 0.15
+_SPLIT_SHARE = 0.15  # of the sequences, which are cut into sections as short as a clip
+_WAVE_SETTINGS = (
+    "speed qrs_speed gain p_gain p_delay t_gain t_height j_height bump_height bump_time bump_width "
+    "atrial_height atrial_peakiness atrial_skew atrial_lag atrial_hertz atrial_phase"
+).split()
 
 
 def _p_onset(rr: np.ndarray) -> np.ndarray:
@@ -71,20 +76,30 @@ def _steady_beats(corpus: Corpus) -> np.ndarray:
     return steady & (np.bincount(corpus.record_of, steady)[corpus.record_of] >= _FEWEST_STEADY_BEATS)
 
 
-def _marks(score: Score, recorded: np.ndarray) -> np.ndarray:
-    """Those of the recorded beats, as the score has changed them."""
-    marks = dict(zip(MARKS, recorded.T, strict=True))
-    is_ectopic = score.labels == INDEX["A"]
-    is_gone = score.is_transplanted | (score.p_gain == 0).all(1)
-    is_faint = score.p_gain.min(1) < _VISIBLE_P_GAIN
-    marks["own_p_wave"] = np.select([is_gone, is_ectopic | is_faint], [0, np.nan], marks["own_p_wave"])
-    marks["log_width"] = marks["log_width"] - np.log(score.qrs_speed * score.speed)
-    marks["flutter"] = score.flutter
-    is_a_beat = score.gain.any(1, keepdims=True)
-    return np.where(is_a_beat, np.stack([marks[name] for name in MARKS], 1), np.nan).astype(np.float32)
+def _marks(plan: RhythmPlan, recorded: np.ndarray) -> np.ndarray:
+    """Those of the recorded beats, as the plan has changed them."""
+    marks = dict(zip(MARKS, np.moveaxis(recorded, -1, 0), strict=True))
+    is_unclear = (plan.labels == INDEX["A"]) | (plan.p_gain.min(0) < _VISIBLE_P_GAIN)
+    is_gone = plan.is_transplanted | (plan.p_gain == 0).all(0)
+    marks["own_p_wave"] = np.where(is_gone, 0, np.where(is_unclear, np.nan, marks["own_p_wave"]))
+    marks["log_width"] = marks["log_width"] - np.log(plan.qrs_speed * plan.speed)
+    marks["flutter"] = plan.flutter
+    is_a_beat = plan.gain.any(0)
+    return np.stack([np.where(is_a_beat, marks[name], np.nan) for name in MARKS], -1)
 
 
-class RetimedStrips:
+class _BeatPool:
+    """Some of a corpus's beats, in order, with the odds of drawing each."""
+
+    def __init__(self, corpus: Corpus, members: np.ndarray, odds: np.ndarray) -> None:
+        self.beats = np.flatnonzero(members)
+        self.draws = WeightedDraws(odds[self.beats])
+        self.bounds = np.searchsorted(self.beats, corpus.bounds)  # of each record's beats among these
+        self.counts = np.diff(self.bounds)
+        self.record_of = corpus.record_of[self.beats]
+
+
+class RetimedSequences:
     """Draws steady beats of one patient and a rhythm for them, with the settings that :func:`retime` needs."""
 
     def __init__(self, corpus: Corpus, recorded: RecordedRhythms, length: int, diagnosed_share: float) -> None:
@@ -93,152 +108,119 @@ class RetimedStrips:
         self.length = length
         steady = _steady_beats(corpus)
         annotated = (corpus.origins == Origin.ANNOTATED)[corpus.record_of]
-        self.steady = np.flatnonzero(steady)
         odds = (1 - diagnosed_share) * spread_over_patients(corpus, steady & annotated, 1)
         odds += diagnosed_share * spread_over_patients(corpus, steady & ~annotated, 1)
         self.widths = _qrs_widths(corpus)
-        self.anchors = WeightedBeats(odds * np.where(self.widths > _WIDE_S, _WIDE_WEIGHT, 1)[corpus.record_of])
-        self.donors = WeightedBeats(spread_over_patients(corpus, annotated & (corpus.labels == INDEX["V"]), 0.8))
+        odds *= np.where(self.widths > _WIDE_S, _WIDE_WEIGHT, 1)[corpus.record_of]
+        self.steady = _BeatPool(corpus, steady, odds)
+        ventricular = annotated & (corpus.labels == INDEX["V"])
+        self.donors = _BeatPool(corpus, ventricular, spread_over_patients(corpus, ventricular, 0.8))
 
-    def _of_record(self, beats: np.ndarray, record: int) -> np.ndarray:
-        first, end = np.searchsorted(beats, self.corpus.bounds[record : record + 2])
-        return beats[first:end]
+    def __bool__(self) -> bool:
+        return bool(self.steady.draws)
 
-    def _steady_sequence(self, rng: np.random.Generator, length: int) -> tuple[np.ndarray, int]:
-        """A short recording's beats are gone through forwards and backwards, so that its rate does not jump."""
-        anchor = self.anchors.draw(rng)
-        record = self.corpus.record_of[anchor]
-        own = self._of_record(self.steady, record)
-        steps = np.arange(length) * (rng.random() > _ONE_BEAT_SHARE)
-        there_and_back = (np.searchsorted(own, anchor) + steps) % (2 * len(own))
-        return own[np.minimum(there_and_back, 2 * len(own) - 1 - there_and_back)], record
+    def _steady_sequences(self, rng: np.random.Generator, count: int, length: int) -> tuple[np.ndarray, np.ndarray]:
+        """The beats, and their records. A short one is gone through there and back, so that its rate does not jump."""
+        anchors = self.steady.draws.draw(rng, (count, 1))
+        records = self.steady.record_of[anchors]
+        first, available = self.steady.bounds[records], self.steady.counts[records]
+        steps = np.arange(length) * (rng.random(anchors.shape) > _ONE_BEAT_SHARE)
+        there_and_back = (anchors - first + steps) % (2 * available)
+        return self.steady.beats[first + np.minimum(there_and_back, 2 * available - 1 - there_and_back)], records
 
-    def _donors(
-        self, record: int, leads: np.ndarray, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """A ventricular beat for each place, the patient's own or another's; its leads, and their gains."""
-        own = self._of_record(self.donors.beats, record)
-        if len(own) and rng.random() < _OWN_DONOR_SHARE:
-            first = rng.integers(len(own))
-            gain = np.ones(LEADS)
-        else:
-            beat = self.donors.draw(rng)
-            record = self.corpus.record_of[beat]
-            own = self._of_record(self.donors.beats, record)
-            leads = pick_leads(self.corpus, record, rng)
-            first = np.searchsorted(own, beat)
-            gain = signs(rng, LEADS) * log_uniform(rng, 0.7, 1.4, LEADS)
-        variety = rng.choice([1, 1, 4])
-        return own[(first + rng.integers(variety, size=self.length)) % len(own)], leads, gain
-
-    def _score(self, beats: np.ndarray, rng: np.random.Generator) -> Score:
+    def _plan(self, rng: np.random.Generator, beats: np.ndarray, leads: int) -> RhythmPlan:
         labels = self.corpus.labels[beats]
         labels[labels == INDEX[Diagnosis.NORMAL]] = INDEX["N"]  # being steady, they surely are
-        rr = self.corpus.intervals[beats].astype(float)
-        if rng.random() < _SLOWED_SHARE:
-            rr *= rng.uniform(1, max(1, _SLOWEST_S / np.median(rr)))
-        elif rng.random() < _HURRIED_SHARE:
-            rr = rng.uniform(0.4, _FAST_S) * (rr / np.median(rr)) ** 0.3  # a fast heart varies less
-        score = Score(rng, self.recorded, rr, labels)
-        if rng.random() < _FAINT_P_SHARE:  # some leads hardly show a P wave
-            score.p_gain *= rng.uniform(0.05, 1, LEADS)
-        shares = np.array(list(rhythms.RHYTHMS.values()))
-        rhythm = list(rhythms.RHYTHMS)[rng.choice(len(shares), p=shares / shares.sum())]
-        is_blocked = rng.random() < _WIDENED_SHARE and rhythm not in (
-            rhythms.sinus_tachycardia,
-            rhythms.intermittent_block,
-        )
-        if is_blocked:  # in a bundle branch
-            score.qrs_speed *= rng.uniform(0.55, 0.85)
-        rhythm(score)
-        if rng.random() < _STRAY_SHARE and not score.is_transplanted.all():
-            rhythms.add_stray_ventricular_beats(score)
-        score.rr = score.rr.clip(min=np.where(score.is_transplanted, SHORTEST_VENTRICULAR_S, SHORTEST_S))
+        plan = RhythmPlan(rng, self.recorded, self.corpus.intervals[beats], labels, leads)
+        usual_s = plan.median_rr
+        is_slowed = plan.chance(_SLOWED_SHARE)
+        hurried = plan.uniform(0.4, _FAST_S) * (plan.rr / usual_s) ** 0.3  # a fast heart varies less
+        plan.rr *= np.where(is_slowed, plan.uniform(1, np.maximum(1, _SLOWEST_S / usual_s)), 1)
+        plan.set(~is_slowed & plan.chance(_HURRIED_SHARE), rr=hurried)
+        plan.sinus_rr[:] = plan.rr
+        plan.p_gain *= np.where(plan.chance(_FAINT_P_SHARE), plan.by_lead(0.05, 1), 1)  # some leads hardly show it
 
-        # Neither rate nor the waves of exercise may give a class away.
-        usual_s = float(np.median(score.rr))
-        is_fast = usual_s < _FAST_S
-        if rng.random() < _STRAINED_SHARES[is_fast]:
-            score.strain()
-        if is_fast and rng.random() < _CHILD_SHARE and not score.is_transplanted.all():
-            score.speed = (0.85 / usual_s) ** rng.uniform(0.2, 1)
-        return score
+        drawn = WeightedDraws(np.array(list(rhythms.RHYTHMS.values()))).draw(rng, usual_s.shape)
+        may_be_blocked = [
+            each not in (rhythms.sinus_tachycardia, rhythms.intermittent_block) for each in rhythms.RHYTHMS
+        ]
+        plan.set(plan.chance(_WIDENED_SHARE) & np.take(may_be_blocked, drawn), qrs_speed=plan.uniform(0.55, 0.85))
+        for index, rhythm in enumerate(rhythms.RHYTHMS):
+            plan.apply(rhythm, drawn == index)
+        has_own_beats = ~plan.is_transplanted.all(1, keepdims=True)
+        plan.apply(rhythms.add_stray_ventricular_beats, plan.chance(_STRAY_SHARE) & has_own_beats)
+        plan.rr[:] = np.maximum(plan.rr, np.where(plan.is_transplanted, SHORTEST_VENTRICULAR_S, SHORTEST_S))
+        return plan
 
-    def draw_score(self, rng: np.random.Generator, length: int) -> Score:
-        """A rhythm alone, which nothing will play."""
-        return self._score(self._steady_sequence(rng, length)[0], rng)
+    def draw_rhythms(self, rng: np.random.Generator, count: int, length: int) -> RhythmPlan:
+        """The timing and the labels alone."""
+        return self._plan(rng, self._steady_sequences(rng, count, length)[0], leads=0)
 
-    def draw(self, rng: np.random.Generator) -> tuple[Strips, dict[str, np.ndarray]]:
-        corpus = self.corpus
-        beats, record = self._steady_sequence(rng, self.length)
-        leads = pick_leads(corpus, record, rng)
-        strip = cut_strip(corpus, beats, leads)
-        score = self._score(beats, rng)
+    def _transplant(self, plan: RhythmPlan, records: np.ndarray, leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A ventricular beat for each place, the patient's own or another's, and the leads to take it from."""
+        rng, pool = plan.rng, self.donors
+        is_own = (pool.counts[records] > 0) & plan.chance(_OWN_DONOR_SHARE)
+        own = pool.bounds[records] + rng.integers(np.maximum(pool.counts[records], 1))
+        anchors = np.where(is_own, own, pool.draws.draw(rng, records.shape))
+        records = pool.record_of[anchors]
+        first = pool.bounds[records]
+        variety = (plan.by_beat() * rng.choice([1, 1, 4], records.shape)).astype(int)
+        gain = np.where(is_own, 1, signs(rng, plan.t_height.shape) * plan.log_by_lead(0.7, 1.4))
+        plan.set(plan.is_transplanted, gain=gain * plan.jitter(0.06), p_gain=1, p_delay=0)
+        beats = pool.beats[first + (anchors - first + variety) % pool.counts[records]]
+        return beats, np.where(is_own[..., None], leads, pick_leads(self.corpus, records, rng))
 
-        moved = score.is_transplanted
-        gain = score.gain
-        if moved.any() and self.donors:
-            donors, donor_leads, donor_gain = self._donors(record, leads, rng)
-            beats = np.where(moved, donors, beats)
-            strip.positions[moved] = corpus.positions(donors, donor_leads)[moved]
-            gain[moved] = (donor_gain * score.jitter(0.06)[:, None])[moved]
-            score.p_gain[moved] = 1
-            score.p_delay[moved] = 0
-        elif moved.any():  # no record has a ventricular beat to give
-            score.distort(moved, _WIDEST_STAND_IN)
-            score.p_gain[moved] = 0
-            score.labels[moved] = INDEX[IGNORED]
-            score.rhythm[moved] = np.nan
-
-        recorded_after = corpus.intervals.take(beats + 1, mode="clip")
+    def _settings(self, plan: RhythmPlan, beats: np.ndarray, records: np.ndarray) -> dict[str, np.ndarray]:
+        recorded_before = self.corpus.intervals[beats]
+        recorded_after = self.corpus.intervals.take(beats + 1, mode="clip")
         recorded_after = np.where(recorded_after > 0, recorded_after, 1)
-        after = np.r_[score.rr[1:], np.median(score.rr)]
         # The QT interval follows the rate of the last few beats, about as its square root.
-        recent_rr = np.convolve(np.pad(score.rr, (3, 1), "edge"), np.full(5, 0.2), "valid")
-        pace = score.speed * recent_rr / corpus.intervals[beats].clip(0.6, 1.2)
-        # Changing the P wave must leave a wide QRS whole, or the cut would give the new rhythm away.
-        pr_segment_s = np.clip(_BEFORE_PEAK_SHARE * self.widths[record], *_PR_SEGMENT_S)
-        per_beat = {
-            "p_offset": np.full(self.length, -pr_segment_s),
-            "onset": np.where(moved, _VENTRICULAR_ONSET_S, _p_onset(corpus.intervals[beats])),
+        recent_rr = uniform_filter1d(plan.rr, 5, mode="nearest", origin=1)
+        pace = plan.speed * recent_rr / recorded_before.clip(0.6, 1.2)
+        settings = {name: getattr(plan, name) for name in _WAVE_SETTINGS} | {
+            # Changing the P wave must leave a wide QRS whole, or the cut would give the new rhythm away.
+            "p_offset": -np.clip(_BEFORE_PEAK_SHARE * self.widths[records], *_PR_SEGMENT_S),
+            "onset": np.where(plan.is_transplanted, _VENTRICULAR_ONSET_S, _p_onset(recorded_before)),
             "end": recorded_after + _p_onset(recorded_after),
-            "t_speed": pace.clip(0.25, 1.3) ** -rng.uniform(0.15, 1.05),
-            "speed": np.full(self.length, score.speed),
-            "before": score.rr,
-            "after": after,
-            **{
-                name: getattr(score, name)
-                for name in ("p_delay", "qrs_speed", "atrial_hertz", "atrial_phase", "bump_time", "bump_width")
-            },
+            "t_speed": pace.clip(0.25, 1.3) ** -plan.uniform(0.15, 1.05),
+            "before": plan.rr,
+            "after": np.concatenate([plan.rr[:, 1:], plan.median_rr], 1),
         }
-        per_lead = {
-            "gain": gain,
-            "p_gain": score.p_gain,
-            **{
-                name: getattr(score, name)
-                for name in (
-                    "t_gain",
-                    "t_height",
-                    "j_height",
-                    "atrial_height",
-                    "atrial_skew",
-                    "atrial_lag",
-                    "atrial_peakiness",
-                    "bump_height",
-                )
-            },
-        }
-        settings = {name: values[:, None, None] for name, values in per_beat.items()}
-        settings |= {name: values[..., None] for name, values in per_lead.items()}
+        # As (sequences, leads, beats), which the device turns round.
+        return {name: values.reshape(-1, *values.shape[-2:]).swapaxes(0, 1) for name, values in settings.items()}
 
-        strip.rhythm = score.rhythm
-        strip.labels = score.labels
-        strip.marks = _marks(score, corpus.marks[beats])
-        if rng.random() < _SPLIT_SHARE:  # as short as a clip
-            strip.sections = np.arange(self.length) // rng.integers(10, 25)
-        is_first = np.diff(strip.sections, prepend=-1) > 0
-        strip.intervals = (score.rr * ~is_first).astype(np.float32)
-        return strip, settings
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Sequences, dict[str, np.ndarray]]:
+        corpus = self.corpus
+        beats, records = self._steady_sequences(rng, count, self.length)
+        plan = self._plan(rng, beats, LEADS)
+        # Neither rate nor the waves of exercise may give a class away.
+        usual_s, moved = plan.median_rr, plan.is_transplanted
+        is_fast = usual_s < _FAST_S
+        plan.strain(plan.chance(np.where(is_fast, _STRAINED_SHARES["fast"], _STRAINED_SHARES["other"])))
+        is_a_child = is_fast & plan.chance(_CHILD_SHARE) & ~moved.all(1, keepdims=True)
+        plan.set(is_a_child, speed=(0.85 / usual_s) ** plan.uniform(0.2, 1))
+
+        leads = pick_leads(corpus, records, rng)
+        if self.donors.draws:
+            donors, donor_leads = self._transplant(plan, records, leads)
+            beats = np.where(moved, donors, beats)
+            leads = np.where(moved[..., None], donor_leads, leads)
+        else:
+            plan.distort(moved, _WIDEST_STAND_IN)
+            plan.set(moved, p_gain=0, labels=INDEX[IGNORED], fibrillation=np.nan, paced=np.nan)
+
+        clip_beats = np.where(plan.chance(_SPLIT_SHARE), rng.integers(10, 25, records.shape), self.length)
+        sections, place = np.divmod(np.arange(self.length), clip_beats)
+        sequences = Sequences(
+            positions=corpus.peaks[beats, None] + leads * corpus.lead_lengths[corpus.record_of[beats], None],
+            intervals=plan.rr * (place > 0),
+            labels=plan.labels,
+            rhythm=np.stack([plan.fibrillation, plan.paced], -1),
+            marks=_marks(plan, corpus.marks.take(beats, 0)),
+            sections=sections,
+            is_disturbed=np.zeros(beats.shape, bool),
+        )
+        return sequences, self._settings(plan, beats, records)
 
 
 def _bump(times: Tensor, at: Tensor | float, spread: Tensor | float) -> Tensor:
@@ -247,7 +229,8 @@ def _bump(times: Tensor, at: Tensor | float, spread: Tensor | float) -> Tensor:
 
 def retime(spans: Tensor, settings: Mapping[str, Tensor], times: Tensor) -> Tensor:
     """Cut each beat's own waves out of its span, change them, and add its neighbours at their new distances."""
-    # For each new moment, the moment of the recorded beat that it plays.
+    settings = {name: values.mT[..., None] for name, values in settings.items()}
+    # For each new moment, the moment of the recorded beat that it is read from.
     onset = settings["onset"]
     p_offset = settings["p_offset"]
     sped = times * settings["speed"]

@@ -1,22 +1,19 @@
 """New rhythms for real beats.
 
 The databases hold few patients with any one arrhythmia, and few with the rhythms that mimic it. Each
-function here gives one rhythm to a steady sequence, so that every patient can have them all. They only write
-the score; :mod:`.retiming` moves the waves.
+function here gives one rhythm to steady sequences, so that every patient can have them all. They only fill in
+the plan; :mod:`.retiming` moves the waves.
 """
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.signal import lfilter
 
 from ecgnet.classes import AAMI
-from ecgnet.training.augmentation.draws import episodes, log_uniform
-from ecgnet.training.augmentation.score import SHORTEST_VENTRICULAR_S, Score
+from ecgnet.training.augmentation.rhythm_plan import SHORTEST_VENTRICULAR_S, RhythmPlan
 from ecgnet.training.data.intervals import sinus_intervals
 from ecgnet.training.data.labels import IGNORED, INDEX, NO_BEAT, SUPRAVENTRICULAR, mask_of
-from ecgnet.training.data.strips import LEADS
 
 _VENTRICULAR_SHARE = 0.3  # of the premature beats and runs
 _FOCI = 3
@@ -28,275 +25,260 @@ _AMBIGUOUS_TACHYCARDIA_S = 0.42
 
 
 def _previous(mask: np.ndarray) -> np.ndarray:
-    return np.r_[False, mask[:-1]]
+    return np.concatenate([np.zeros((len(mask), 1), bool), mask[:, :-1]], 1)
 
 
-def premature_beats(score: Score) -> None:
+def _throughout(mask: np.ndarray) -> np.ndarray:
+    return np.asarray(mask.all(1, keepdims=True))
+
+
+def _places(plan: RhythmPlan) -> np.ndarray:
+    return np.arange(plan.rr.shape[1])
+
+
+def _from_several_foci(plan: RhythmPlan, where: np.ndarray, n_foci: np.ndarray | int) -> None:
+    focus = (plan.by_beat() * n_foci).astype(int)
+    for each in range(_FOCI):
+        plan.make_supraventricular(where & (focus == each))
+
+
+def premature_beats(plan: RhythmPlan) -> None:
     """Scattered, or in bigeminy, trigeminy or quadrigeminy, each with the pause that follows it."""
-    rng = score.rng
-    count = score.count
-    if rng.random() < 0.35:
-        in_pattern = episodes(rng, count, float(log_uniform(rng, 8, 200)), rng.uniform(2, 30))
-        early = (np.arange(count) % rng.choice([2, 2, 3, 4]) == 1) & in_pattern
-    else:
-        early = rng.random(count) < log_uniform(rng, 0.03, 0.3)
-    coupling = (rng.uniform(0.52, 0.9) + rng.uniform(0, 0.08) * rng.standard_normal(count)).clip(0.42, 0.92)
+    period = plan.rng.choice([2, 2, 3, 4], (len(plan.rr), 1))
+    in_pattern = (_places(plan) % period == 1) & plan.episodes(plan.log_uniform(8, 200), plan.uniform(2, 30))
+    early = np.where(plan.chance(0.35), in_pattern, plan.by_beat() < plan.log_uniform(0.03, 0.3))
+    coupling = (plan.uniform(0.52, 0.9) + plan.uniform(0, 0.08) * plan.normal()).clip(0.42, 0.92)
     # An atrial beat resets the sinus node. A ventricular one seldom does, so its pause makes up for it in full.
-    is_ventricular = rng.random() < _VENTRICULAR_SHARE
-    compensation = rng.uniform(0.9, 1.05) if rng.random() < (0.75 if is_ventricular else 0.1) else rng.uniform(0, 0.8)
-    pause = 1 + (1 - np.roll(coupling, 1)) * compensation
-    score.rr *= np.where(early, coupling, np.where(_previous(early), pause, 1))
-    score.make_ectopic(early, is_ventricular)
+    is_ventricular = plan.chance(_VENTRICULAR_SHARE)
+    is_full = plan.chance(np.where(is_ventricular, 0.75, 0.1))
+    pause = 1 + (1 - np.roll(coupling, 1, 1)) * np.where(is_full, plan.uniform(0.9, 1.05), plan.uniform(0, 0.8))
+    plan.rr *= np.where(early, coupling, np.where(_previous(early), pause, 1))
+    plan.make_ectopic(early, is_ventricular)
 
 
-def multifocal_ectopy(score: Score) -> None:
+def multifocal_ectopy(plan: RhythmPlan) -> None:
     """So many early beats, from several foci, that only the P waves tell the rhythm from fibrillation."""
-    rng = score.rng
-    count = score.count
-    early = rng.random(count) < rng.uniform(0.2, 0.55)
-    earliest = rng.uniform(0.42, 0.62)
-    coupling = rng.uniform(earliest, earliest + rng.uniform(0.08, 0.25), count)
-    pause = np.where(_previous(early), rng.uniform(0.98, 1.3, count), 1)
-    score.rr *= np.where(early, coupling, pause * score.jitter(log_uniform(rng, 0.005, 0.05)))
-    focus = rng.integers(_FOCI, size=count)
-    for each in range(_FOCI):
-        score.make_supraventricular(early & (focus == each))
+    early = plan.by_beat() < plan.uniform(0.2, 0.55)
+    coupling = plan.uniform(0.42, 0.62) + plan.uniform(0.08, 0.25) * plan.by_beat()
+    pause = np.where(_previous(early), 0.98 + 0.32 * plan.by_beat(), 1)
+    plan.rr *= np.where(early, coupling, pause * plan.jitter(plan.log_uniform(0.005, 0.05)))
+    _from_several_foci(plan, early, _FOCI)
 
 
-def ectopic_runs(score: Score) -> None:
+def ectopic_runs(plan: RhythmPlan) -> None:
     """Runs with a sudden onset. A slow sinus node lets a focus take over at quite an ordinary rate."""
-    rng = score.rng
-    running = episodes(rng, score.count, float(log_uniform(rng, 2, 30)), float(log_uniform(rng, 1, 30)))
-    is_slow = rng.random() < 0.35
-    pace = score.rr.mean() * (rng.uniform(0.6, 1.0) if is_slow else rng.uniform(0.38, 0.72))
-    if is_slow:
-        score.sinus_rr *= rng.uniform(1.3, 2.4) * score.jitter(0.12)
-    recovery = np.where(_previous(running), rng.uniform(1, 1.35), 1)
-    score.rr = np.where(running, pace * score.jitter(log_uniform(rng, 0.01, 0.07)), score.sinus_rr * recovery)
-    is_ventricular = rng.random() < _VENTRICULAR_SHARE
-    score.make_ectopic(running, is_ventricular)
-    if running.mean() > 0.9 and not is_ventricular:
-        score.labels[running] = INDEX[SUPRAVENTRICULAR]
+    running = plan.episodes(plan.log_uniform(2, 30), plan.log_uniform(1, 30))
+    is_slow = plan.chance(0.35)
+    pace = plan.mean_rr * np.where(is_slow, plan.uniform(0.6, 1.0), plan.uniform(0.38, 0.72))
+    plan.sinus_rr *= np.where(is_slow, plan.uniform(1.3, 2.4) * plan.jitter(0.12), 1)
+    recovery = np.where(_previous(running), plan.uniform(1, 1.35), 1)
+    plan.rr = np.where(running, pace * plan.jitter(plan.log_uniform(0.01, 0.07)), plan.sinus_rr * recovery)
+    is_ventricular = plan.chance(_VENTRICULAR_SHARE)
+    plan.make_ectopic(running, is_ventricular)
+    plan.set(running & (running.mean(1, keepdims=True) > 0.9) & ~is_ventricular, labels=INDEX[SUPRAVENTRICULAR])
 
 
-def atrial_bursts(score: Score) -> None:
+def atrial_bursts(plan: RhythmPlan) -> None:
     """A few fast and uneven beats at a time, too brief to be called fibrillation."""
-    rng = score.rng
-    bursting = episodes(rng, score.count, rng.uniform(2, 6), float(log_uniform(rng, 3, 25)))
-    pace = score.rr * (rng.uniform(0.42, 0.72) * score.jitter(rng.uniform(0.04, 0.16))).clip(max=0.85)
-    recovery = np.where(_previous(bursting), rng.uniform(1, 1.4), 1)
-    score.rr = np.where(bursting, pace, score.rr * recovery)
-    focus = rng.integers(rng.integers(1, _FOCI + 1), size=score.count)
-    for each in range(_FOCI):
-        score.make_supraventricular(bursting & (focus == each))
+    bursting = plan.episodes(plan.uniform(2, 6), plan.log_uniform(3, 25))
+    pace = (plan.uniform(0.42, 0.72) * plan.jitter(plan.uniform(0.04, 0.16))).clip(max=0.85)
+    plan.rr *= np.where(bursting, pace, np.where(_previous(bursting), plan.uniform(1, 1.4), 1))
+    _from_several_foci(plan, bursting, plan.uniform(1, _FOCI + 1).astype(int))
 
 
-def sustained_tachycardia(score: Score) -> None:
+def sustained_tachycardia(plan: RhythmPlan) -> None:
     """The sudden onset or end of a supraventricular tachycardia that goes on out of view; or its midst."""
-    rng = score.rng
-    running = score.part(whole_share=0.25)
-    pace = min(rng.uniform(0.29, 0.58), 0.7 * score.rr.mean())
-    recovery = np.where(_previous(running), rng.uniform(1, 1.6), 1)
-    score.rr = np.where(running, pace * score.jitter(log_uniform(rng, 0.004, 0.03)), score.rr * recovery)
-    score.make_ectopic(running, is_ventricular=False)
-    if running.all():  # nothing in view tells it from a sinus tachycardia for sure
-        score.labels[:] = INDEX[SUPRAVENTRICULAR]
-    if rng.random() < _MIXED_TACHYCARDIA_SHARE:
-        add_stray_ventricular_beats(score)
+    running = plan.part(whole_share=0.25)
+    pace = np.minimum(plan.uniform(0.29, 0.58), 0.7 * plan.mean_rr)
+    recovery = np.where(_previous(running), plan.uniform(1, 1.6), 1)
+    plan.rr = np.where(running, pace * plan.jitter(plan.log_uniform(0.004, 0.03)), plan.rr * recovery)
+    plan.make_ectopic(running, is_ventricular=np.array(False))
+    # With nothing else in view, it cannot be told from a sinus tachycardia for sure.
+    plan.set(_throughout(running), labels=INDEX[SUPRAVENTRICULAR])
+    plan.apply(add_stray_ventricular_beats, plan.chance(_MIXED_TACHYCARDIA_SHARE))
 
 
-def ventricular_rhythm(score: Score) -> None:
+def ventricular_rhythm(plan: RhythmPlan) -> None:
     """Sustained tachycardia, often with no other beat in view and very wide; or a slower rhythm beside sinus beats."""
-    rng = score.rng
-    is_slow = score.rng.random() < 0.25
-    running = score.part(whole_share=0 if is_slow else 0.55)
-    pace = rng.uniform(0.55, 1.3) if is_slow else log_uniform(rng, SHORTEST_VENTRICULAR_S, 0.55)
-    score.rr = np.where(running, pace * score.jitter(log_uniform(rng, 0.003, 0.04)), score.rr)
-    score.make_ventricular(running)
+    is_slow = plan.chance(0.25)
+    running = plan.part(whole_share=0.55 * ~is_slow)
+    pace = np.where(is_slow, plan.uniform(0.55, 1.3), plan.log_uniform(SHORTEST_VENTRICULAR_S, 0.55))
+    plan.set(running, rr=pace * plan.jitter(plan.log_uniform(0.003, 0.04)))
+    plan.make_ventricular(running)
     # With no sinus beat in view, a moderately wide and moderately fast rhythm is more likely a bundle branch block.
-    must_be_wide = running.all() and pace > _AMBIGUOUS_TACHYCARDIA_S
-    score.qrs_speed[running] = rng.uniform(
-        0.75 if is_slow else 0.4, 0.65 if must_be_wide else 0.85 if running.all() else 1
-    )
+    narrowest = np.where(_throughout(running), np.where(pace > _AMBIGUOUS_TACHYCARDIA_S, 0.65, 0.85), 1)
+    plan.set(running, qrs_speed=plan.uniform(np.where(is_slow, 0.75, 0.4), narrowest))
 
 
-def wide_usual_beats(score: Score) -> None:
+def wide_usual_beats(plan: RhythmPlan) -> None:
     """A bundle branch block whose P waves are hidden: wide, steady and moderately fast, with no other beat in view."""
-    score.rr = score.rng.uniform(0.52, 0.72) * score.jitter(log_uniform(score.rng, 0.003, 0.03))
-    score.is_transplanted[:] = True
-    score.qrs_speed[:] = score.rng.uniform(0.9, 1.25)
+    plan.rr = plan.uniform(0.52, 0.72) * plan.jitter(plan.log_uniform(0.003, 0.03))
+    plan.is_transplanted[:] = True
+    plan.qrs_speed[:] = plan.uniform(0.9, 1.25)
 
 
-def intermittent_block(score: Score) -> None:
+def intermittent_block(plan: RhythmPlan) -> None:
     """A bundle branch block that comes and goes. Its wide beats are on time and follow their own P wave."""
-    rng = score.rng
-    blocked = episodes(rng, score.count, float(log_uniform(rng, 2, 40)), float(log_uniform(rng, 2, 40)))
-    score.distort(blocked, 1.9)
-    score.t_gain[blocked] = rng.uniform(-1.5, 1.2, LEADS)
-    score.p_gain[blocked] /= score.gain[blocked]
+    blocked = plan.episodes(plan.log_uniform(2, 40), plan.log_uniform(2, 40))
+    plan.distort(blocked, 1.9)
+    plan.set(blocked, t_gain=plan.by_lead(-1.5, 1.2), p_gain=plan.p_gain / plan.gain)
 
 
-def _add_fibrillation_waves(score: Score, fibrillating: np.ndarray) -> None:
-    rng = score.rng
-    hertz = rng.uniform(4, 8) + 0.7 * rng.standard_normal(score.count)
-    score.replace_p_waves(fibrillating, log_uniform(rng, 0.003, 0.05, LEADS), hertz, rng.random(score.count))
+def _add_fibrillation_waves(plan: RhythmPlan, fibrillating: np.ndarray) -> None:
+    hertz = plan.uniform(4, 8) + 0.7 * plan.normal()
+    plan.replace_p_waves(fibrillating, plan.log_by_lead(0.003, 0.05), hertz, plan.by_beat())
 
 
-def atrial_fibrillation(score: Score) -> None:
+def atrial_fibrillation(plan: RhythmPlan) -> None:
     """Recorded intervals if there are any, no P waves, and small waves of 4 to 8 Hz."""
-    rng = score.rng
-    fibrillating = score.part(whole_share=0.7)
+    fibrillating = plan.part(whole_share=0.7)
     # Conduction has a refractory floor and a long tail.
-    rr = log_uniform(rng, 0.36, 1.2) * (0.45 + 0.55 * score.jitter(rng.uniform(0.2, 0.6)))
-    if score.recorded.has("fibrillation"):
-        recorded = score.recorded.draw(rng, score.count, "fibrillation")
-        rr = np.resize(recorded.rr[recorded.fibrillation == 1], score.count) if recorded.fibrillation.min() == 1 else rr
-    score.rr = np.where(fibrillating, rr * log_uniform(rng, 0.8, 1.4), score.rr)
-    _add_fibrillation_waves(score, fibrillating)
+    rr = plan.log_uniform(0.36, 1.2) * (0.45 + 0.55 * plan.jitter(plan.uniform(0.2, 0.6)))
+    if plan.recorded.fibrillating:
+        recorded = plan.recorded.draw(plan.rng, len(rr), rr.shape[1], among=plan.recorded.fibrillating)
+        rr = np.where(_throughout(recorded.fibrillation == 1), recorded.rr, rr)
+    plan.set(fibrillating, rr=rr * plan.log_uniform(0.8, 1.4))
+    _add_fibrillation_waves(plan, fibrillating)
 
 
-def atrial_flutter(score: Score) -> None:
+def atrial_flutter(plan: RhythmPlan) -> None:
     """Whole numbers of atrial cycles, at a fixed degree of block or one that comes and goes."""
-    rng = score.rng
-    count = score.count
-    fluttering = score.part(whole_share=0.7)
-    cycle = rng.uniform(0.17, 0.28)
-    varies = rng.random() < 0.5
-    more_block = varies * episodes(rng, count, float(log_uniform(rng, 0.6, 20)), float(log_uniform(rng, 1, 30)))
-    cycles = rng.choice([2, 2, 2, 3, 4]) + more_block * rng.integers(1, 3, count)
+    fluttering = plan.part(whole_share=0.7)
+    cycle = plan.uniform(0.17, 0.28)
+    varies = plan.chance(0.5)
+    more_block = varies & plan.episodes(plan.log_uniform(0.6, 20), plan.log_uniform(1, 30))
+    cycles = plan.rng.choice([2, 2, 2, 3, 4], cycle.shape) + more_block * (1 + (plan.by_beat() < 0.5))
     # Each beat is conducted a little sooner or later after its flutter wave.
-    delay = rng.normal(0, log_uniform(rng, 0.005, 0.02) if varies else log_uniform(rng, 0.0005, 0.005), count)
-    score.rr = np.where(fluttering, cycle * cycles + np.diff(delay, prepend=0), score.rr)
+    delay = plan.normal() * np.where(varies, plan.log_uniform(0.005, 0.02), plan.log_uniform(0.0005, 0.005))
+    plan.set(fluttering, rr=cycle * cycles + np.diff(delay, prepend=0), t_gain=plan.uniform(0.2, 1), flutter=1)
     # At a fixed block only the waves tell it from a sinus rhythm. Too faint, they would teach that even means flutter.
-    faintest, least_share = (0.025, 0.1) if varies else (0.07, 0.5)
-    height = log_uniform(rng, faintest, 0.4) * rng.permutation([1, rng.uniform(least_share, 1)])
-    height *= rng.choice([-1, 1], LEADS)
-    score.replace_p_waves(fluttering, height, np.full(count, 1 / cycle), rng.random() + delay / cycle)
-    score.atrial_skew[:] = rng.uniform(0, 0.7, LEADS)
-    score.atrial_lag[:] = rng.uniform(0, 2 * np.pi, LEADS)
-    score.atrial_peakiness[:] = rng.uniform(-0.5, 1.3, LEADS).clip(0, 1)
-    score.t_gain[fluttering] = rng.uniform(0.2, 1)
-    score.flutter[fluttering] = 1
+    is_clearer_lead = np.arange(plan.leads)[:, None, None] == plan.chance(0.5)
+    height = plan.log_by_lead(np.where(varies, 0.025, 0.07), 0.4)[:1] * np.copysign(1, plan.by_lead(-1, 1))
+    height = height * np.where(is_clearer_lead, 1, plan.uniform(np.where(varies, 0.1, 0.5), 1))
+    plan.replace_p_waves(fluttering, height, 1 / cycle, plan.uniform(0, 1) + delay / cycle)
+    plan.atrial_skew = plan.by_lead(0, 0.7)
+    plan.atrial_lag = plan.by_lead(0, 2 * np.pi)
+    plan.atrial_peakiness = plan.by_lead(-0.5, 1.3).clip(0, 1)
 
 
-def recorded_rhythm(score: Score) -> None:
+def recorded_rhythm(plan: RhythmPlan) -> None:
     """The intervals and labels of a patient whose signal is not at hand."""
-    if not score.recorded.has():
-        premature_beats(score)
+    if not plan.recorded.any:
+        premature_beats(plan)
         return
-    rng = score.rng
-    recorded = score.recorded.draw(rng, score.count)
-    score.rr = recorded.rr * log_uniform(rng, 0.85, 1.2)
-    score.sinus_rr = sinus_intervals(score.rr)
-    score.make_ectopic(mask_of(*AAMI["S"])[recorded.labels], is_ventricular=False)
-    _add_fibrillation_waves(score, recorded.fibrillation == 1)
-    score.make_ectopic(mask_of(*AAMI["V"])[recorded.labels], is_ventricular=True)
+    recorded = plan.recorded.draw(plan.rng, *plan.rr.shape)
+    plan.rr = recorded.rr * plan.log_uniform(0.85, 1.2)
+    plan.sinus_rr = sinus_intervals(plan.rr) if plan.leads else plan.rr
+    plan.make_ectopic(mask_of(*AAMI["S"])[recorded.labels], is_ventricular=np.array(False))
+    _add_fibrillation_waves(plan, recorded.fibrillation == 1)
+    plan.make_ectopic(mask_of(*AAMI["V"])[recorded.labels], is_ventricular=np.array(True))
     # Their intervals may tell another story than their waves.
-    is_unsure = mask_of(SUPRAVENTRICULAR, IGNORED, *"FQ?")[recorded.labels]
-    score.labels[is_unsure] = INDEX[SUPRAVENTRICULAR]
-    score.rhythm[np.isnan(recorded.fibrillation), 0] = np.nan
+    plan.set(mask_of(SUPRAVENTRICULAR, IGNORED, *"FQ?")[recorded.labels], labels=INDEX[SUPRAVENTRICULAR])
+    plan.set(np.isnan(recorded.fibrillation), fibrillation=np.nan)
 
 
-def heart_block(score: Score) -> None:
+def heart_block(plan: RhythmPlan) -> None:
     """Beats drop out, and those that come stay normal."""
-    rng = score.rng
-    blocked = episodes(rng, score.count, float(log_uniform(rng, 0.6, 30)), float(log_uniform(rng, 4, 30)))
+    blocked = plan.episodes(plan.log_uniform(0.6, 30), plan.log_uniform(4, 30))
     # Every other beat blocked would be the intervals of atrial bigeminy, which is far more common.
-    blocked[2:] &= blocked[1:-1] | ~blocked[:-2]
-    score.rr += blocked * np.median(score.rr) * (rng.uniform(0.75, 1.15) if rng.random() < 0.85 else rng.uniform(1, 6))
+    blocked[:, 2:] &= blocked[:, 1:-1] | ~blocked[:, :-2]
+    plan.rr += blocked * plan.median_rr * np.where(plan.chance(0.85), plan.uniform(0.75, 1.15), plan.uniform(1, 6))
 
 
-def _breathing(score: Score, depth: float) -> np.ndarray:
+def _smooth_noise(plan: RhythmPlan, spread: np.ndarray) -> np.ndarray:
+    """White noise through a Gaussian filter, with a ``spread`` in beats for each sequence."""
+    count = plan.rr.shape[1]
+    response = np.exp(-2 * np.square(np.pi * spread * np.fft.rfftfreq(count).astype(np.float32)))
+    return np.fft.irfft(np.fft.rfft(plan.normal()) * response, count)
+
+
+def _breathing(plan: RhythmPlan, depth: np.ndarray) -> np.ndarray:
     """The factor by which each interval swings with uneven breaths. The vagus slows a heart within a beat or two."""
-    rng = score.rng
-    beats_a_breath = rng.uniform(2.5, 7) / np.median(score.rr)
-    unevenness = rng.uniform(0, 0.5)
-    drift = gaussian_filter1d(rng.standard_normal((2, score.count)), beats_a_breath / 2) * beats_a_breath**0.5
-    phase = rng.random() + np.cumsum(np.exp(unevenness * drift[0])) / max(3.2, beats_a_breath)
-    swing = np.sin(2 * np.pi * phase) + rng.uniform(0, 0.4) * np.sin(4 * np.pi * phase)
-    return np.exp((depth * swing * np.exp(0.6 * unevenness * drift[1])).clip(-0.35, 0.35)) * score.jitter(0.15 * depth)
+    beats_a_breath = plan.uniform(2.5, 7) / plan.median_rr
+    unevenness = plan.uniform(0, 0.5) * beats_a_breath**0.5
+    pace, strength = (np.exp(share * unevenness * _smooth_noise(plan, beats_a_breath / 2)) for share in (1, 0.6))
+    phase = 2 * np.pi * (plan.uniform(0, 1) + pace.cumsum(1) / np.maximum(3.2, beats_a_breath))
+    swing = np.sin(phase) + plan.uniform(0, 0.4) * np.sin(2 * phase)
+    return np.exp((depth * swing * strength).clip(-0.35, 0.35)) * plan.jitter(0.15 * depth)
 
 
-def sinus_arrhythmia(score: Score) -> None:
+def _drift(plan: RhythmPlan, step: np.ndarray) -> np.ndarray:
+    """A factor that wanders over some dozens of beats."""
+    return np.exp(lfilter(np.float32([1]), np.float32([1, -0.97]), step * plan.normal()))  # type: ignore[arg-type]
+
+
+def sinus_arrhythmia(plan: RhythmPlan) -> None:
     """As in the young, at rest or not."""
-    score.rr *= log_uniform(score.rng, 0.45, 1.15) / np.median(score.rr)
-    score.rr *= _breathing(score, score.rng.uniform(0.04, 0.22))
+    plan.rr *= plan.log_uniform(0.45, 1.15) / plan.median_rr
+    plan.rr *= _breathing(plan, plan.uniform(0.04, 0.22))
 
 
-def even_sinus_rhythm(score: Score) -> None:
+def even_sinus_rhythm(plan: RhythmPlan) -> None:
     """As in the old, or behind an atrial pacemaker: no less even than flutter with a fixed block."""
-    rng = score.rng
-    drift = lfilter([1], [1, -0.97], rng.normal(0, log_uniform(rng, 0.0001, 0.001), score.count))
-    score.rr = log_uniform(rng, 0.5, 1.3) * np.exp(drift) * score.jitter(log_uniform(rng, 0.0003, 0.005))
+    drift = _drift(plan, plan.log_uniform(0.0001, 0.001))
+    plan.rr = plan.log_uniform(0.5, 1.3) * drift * plan.jitter(plan.log_uniform(0.0003, 0.005))
 
 
-def sinus_tachycardia(score: Score) -> None:
+def _ramps(is_on: np.ndarray, width: np.ndarray) -> np.ndarray:
+    """The moving mean of each row, over its own ``width``, with its ends held."""
+    margin = int(width.max())
+    totals = np.pad(is_on, ((0, 0), (margin + 1, margin)), "edge").cumsum(1, np.float32)
+    before = np.arange(is_on.shape[1]) + margin - width // 2
+    return (np.take_along_axis(totals, before + width, 1) - np.take_along_axis(totals, before, 1)) / width
+
+
+def sinus_tachycardia(plan: RhythmPlan) -> None:
     """Steady at up to 220 a minute, or speeding up and slowing down by a few per cent a beat."""
-    rng = score.rng
-    fast = log_uniform(rng, 0.27, 0.6)
-    progress = np.ones(score.count)
-    if rng.random() < 0.4:
-        is_fast = episodes(rng, score.count, float(log_uniform(rng, 6, 60)), float(log_uniform(rng, 8, 40)))
-        change = abs(np.log(np.median(score.rr) / fast))
-        progress = uniform_filter1d(1.0 * is_fast, 1 + int(change / log_uniform(rng, 0.015, 0.11)), mode="nearest")
+    fast = plan.log_uniform(0.27, 0.6)
+    is_fast = plan.episodes(plan.log_uniform(6, 60), plan.log_uniform(8, 40)) | plan.chance(0.6)
+    ramp_beats = 1 + (np.abs(np.log(plan.median_rr / fast)) / plan.log_uniform(0.015, 0.11)).astype(int)
     # At full effort, or behind an atrial pacemaker, it is as even as flutter. Only the waves may tell the two apart.
-    liveliness = float(log_uniform(rng, 0.02, 0.5)) if rng.random() < _EVEN_SHARE else 1
-    drift = lfilter([1], [1, -0.97], rng.normal(0, liveliness * log_uniform(rng, 0.001, 0.008), score.count))
-    score.rr = score.rr ** (1 - progress) * (fast * np.exp(drift) * score.jitter(liveliness * 0.006)) ** progress
-    score.rr *= _breathing(score, liveliness * float(log_uniform(rng, 0.002, 0.04)))
+    liveliness = np.where(plan.chance(_EVEN_SHARE), plan.log_uniform(0.02, 0.5), 1)
+    fast = fast * _drift(plan, liveliness * plan.log_uniform(0.001, 0.008)) * plan.jitter(liveliness * 0.006)
+    plan.rr *= (fast / plan.rr) ** _ramps(is_fast, ramp_beats).astype(np.float32)
+    plan.rr *= _breathing(plan, liveliness * plan.log_uniform(0.002, 0.04))
 
 
-def pacing(score: Score) -> None:
+def pacing(plan: RhythmPlan) -> None:
     """A spike before each ventricular beat, at a fixed rate; or before each P wave, which leaves the beat normal."""
-    rng = score.rng
-    paced = score.part(whole_share=0.6)
-    score.rr = np.where(paced, rng.uniform(0.65, 1.1) * score.jitter(log_uniform(rng, 0.001, 0.02)), score.rr)
-    is_atrial = rng.random() < 0.2
-    lead_time = rng.uniform(-0.28, -0.19) if is_atrial else rng.uniform(-0.11, -0.05)
-    score.add_bumps(paced, log_uniform(rng, 0.08, 1.2, LEADS), lead_time, rng.uniform(0.003, 0.005))
-    if not is_atrial:
-        score.make_ventricular(paced)
-        score.labels[paced] = INDEX["/"]
-        score.rhythm[paced] = (np.nan, 1)
+    paced = plan.part(whole_share=0.6)
+    plan.set(paced, rr=plan.uniform(0.65, 1.1) * plan.jitter(plan.log_uniform(0.001, 0.02)))
+    is_atrial = plan.chance(0.2)
+    lead_time = np.where(is_atrial, plan.uniform(-0.28, -0.19), plan.uniform(-0.11, -0.05))
+    plan.add_bumps(paced, plan.log_by_lead(0.08, 1.2), lead_time, plan.uniform(0.003, 0.005))
+    plan.make_ventricular(paced & ~is_atrial)
+    plan.set(paced & ~is_atrial, labels=INDEX["/"], fibrillation=np.nan, paced=1)
 
 
-def interpolated_beats(score: Score) -> None:
+def interpolated_beats(plan: RhythmPlan) -> None:
     """Something between two beats that leaves the rhythm alone: an electrode's pop, or a ventricular beat."""
-    rng = score.rng
-    extra = np.zeros(score.count, bool)
-    extra[1:-1:3] = rng.random(len(extra[1:-1:3])) < log_uniform(rng, 0.08, 0.5)
-    is_real = rng.random() < 0.3
-    share = rng.uniform(0.42, 0.58, score.count) if is_real else rng.uniform(0.25, 0.75, score.count)
-    remainder = np.roll((1 - share) * score.rr, 1)
-    score.rr = np.where(extra, share * score.rr, np.where(_previous(extra), remainder, score.rr))
-    if is_real:
-        score.make_ventricular(extra)
-        score.rr[_previous(extra)] += rng.uniform(0, 0.08)  # it delays the next beat's conduction
-        return
-    score.gain[extra] = 0
-    score.labels[extra] = INDEX[NO_BEAT]
-    for beat in np.flatnonzero(extra):
-        height = log_uniform(rng, 0.3, 2) * np.array([1, rng.choice([0, rng.random()])])
-        score.add_bumps(np.array([beat]), height, 0, float(log_uniform(rng, 0.005, 0.035)))
+    places = _places(plan)
+    extra = (places % 3 == 1) & (places < places[-1]) & (plan.by_beat() < plan.log_uniform(0.08, 0.5))
+    is_real = plan.chance(0.3)
+    share = 0.5 + (plan.by_beat() - 0.5) * np.where(is_real, 0.16, 0.5)
+    # A real beat delays the next one's conduction.
+    remainder = np.roll((1 - share) * plan.rr, 1, 1) + is_real * plan.uniform(0, 0.08)
+    plan.rr = np.where(extra, share * plan.rr, np.where(_previous(extra), remainder, plan.rr))
+    plan.make_ventricular(extra & is_real)
+    plan.set(extra & ~is_real, gain=0, labels=INDEX[NO_BEAT])
+    in_other_leads = plan.by_beat() * (plan.by_beat() < 0.5)
+    height = 0.3 * (2 / 0.3) ** plan.by_beat() * np.where(np.arange(plan.leads)[:, None, None], in_other_leads, 1)
+    plan.add_bumps(extra & ~is_real, height, 0, 0.005 * (0.035 / 0.005) ** plan.by_beat())
 
 
-def add_stray_ventricular_beats(score: Score) -> None:
+def add_stray_ventricular_beats(plan: RhythmPlan) -> None:
     """Early ventricular beats on top of another rhythm, since the two often come together."""
-    rng = score.rng
-    usual_s = np.median(score.rr)
-    if rng.random() < _BURST_SHARE:
-        stray = episodes(rng, score.count, rng.uniform(2, 10), rng.uniform(12, 40))
-        coupling_s = min(usual_s, rng.uniform(0.3, 0.55)) * score.jitter(log_uniform(rng, 0.01, 0.1))
-    else:
-        stray = rng.random(score.count) < log_uniform(rng, 0.02, 0.15)
-        coupling_s = usual_s * rng.uniform(0.6, 0.9)
-    stray &= _IS_CONDUCTED[score.labels]
-    score.rr = np.where(stray, np.minimum(score.rr, coupling_s), score.rr)
-    score.make_ventricular(stray)
+    usual_s = plan.median_rr
+    in_bursts = plan.chance(_BURST_SHARE)
+    bursts = plan.episodes(plan.uniform(2, 10), plan.uniform(12, 40))
+    stray = np.where(in_bursts, bursts, plan.by_beat() < plan.log_uniform(0.02, 0.15)) & _IS_CONDUCTED[plan.labels]
+    burst_s = np.minimum(usual_s, plan.uniform(0.3, 0.55)) * plan.jitter(plan.log_uniform(0.01, 0.1))
+    plan.set(stray, rr=np.minimum(plan.rr, np.where(in_bursts, burst_s, usual_s * plan.uniform(0.6, 0.9))))
+    plan.make_ventricular(stray)
 
 
 # How often each rhythm is drawn.
-RHYTHMS: dict[Callable[[Score], None], float] = {
+RHYTHMS: dict[Callable[[RhythmPlan], None], float] = {
     premature_beats: 0.2,
     multifocal_ectopy: 0.07,
     ectopic_runs: 0.17,

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from ecgnet.frames import RATE
-from ecgnet.nn.models.inputs import SPAN, SPAN_PEAK
+from ecgnet.nn.hybrid.frontend import SPAN, SPAN_PEAK
 
 _QRS = slice(SPAN_PEAK - 14, SPAN_PEAK + 14)
 

@@ -14,14 +14,14 @@ from torch import Tensor, nn
 
 from ecgnet.datasets.diagnoses import Diagnosis
 from ecgnet.frames import RATE
-from ecgnet.nn.models.inputs import SPAN, SPAN_PEAK
-from ecgnet.nn.models.loss import MARKS
-from ecgnet.training.augmentation.draws import episodes, log_uniform, missed_beats, signs
+from ecgnet.nn.hybrid.frontend import SPAN, SPAN_PEAK
+from ecgnet.nn.hybrid.outputs import MARKS
 from ecgnet.training.augmentation.recorders import cheap_amplifiers
 from ecgnet.training.augmentation.spans import interpolate_at, qrs_size, sample_at, span_times
 from ecgnet.training.config import AugmentConfig
 from ecgnet.training.data.labels import INDEX, mask_of
-from ecgnet.training.data.strips import LEADS, Strips
+from ecgnet.training.data.sequences import LEADS, Sequences
+from ecgnet.training.draws import episodes, log_uniform, missed_beats, signs
 
 Settings = dict[str, np.ndarray]
 _IS_NORMAL = mask_of(*"NLR", Diagnosis.NORMAL)
@@ -38,18 +38,20 @@ class Augmentation(nn.Module):
         self.config = config
         self.register_buffer("times", span_times())
 
-    def draw(self, strips: Strips, rng: np.random.Generator) -> Settings:
+    def draw(self, sequences: Sequences, batch_size: int, rng: np.random.Generator) -> Settings:
+        """For several batches, one after the other along the first axis of the sequences and of each setting."""
         raise NotImplementedError
 
 
-def _some_rows(strips: Strips, share: float, rng: np.random.Generator) -> np.ndarray:
-    """Always equally many, so that shapes are static."""
-    return rng.permutation(len(strips.labels))[: math.ceil(share * len(strips.labels))]
+def _some_rows(sequences: Sequences, batch_size: int, share: float, rng: np.random.Generator) -> np.ndarray:
+    """Always equally many of each batch, so that shapes are static."""
+    rows = np.arange(len(sequences.labels)).reshape(-1, batch_size)
+    return rng.permuted(rows, axis=1)[:, : math.ceil(share * batch_size)].ravel()
 
 
-def _chance(strips: Strips, share: float, rng: np.random.Generator) -> np.ndarray:
+def _chance(sequences: Sequences, share: float, rng: np.random.Generator) -> np.ndarray:
     """``(sequences, 1)``."""
-    return rng.random((len(strips.labels), 1)) < share
+    return rng.random((len(sequences.labels), 1)) < share
 
 
 class MixLeads(Augmentation):
@@ -57,11 +59,11 @@ class MixLeads(Augmentation):
 
     _LEAST_SIZE = 0.35  # below this the leads cancel, and only noise would be left
 
-    def draw(self, strips: Strips, rng: np.random.Generator) -> Settings:
-        angle = rng.uniform(-np.pi / 2, np.pi / 2, (len(strips.labels), LEADS))
-        angle *= _chance(strips, self.config.mix_leads, rng)
+    def draw(self, sequences: Sequences, batch_size: int, rng: np.random.Generator) -> Settings:
+        angle = rng.uniform(-np.pi / 2, np.pi / 2, (len(sequences.labels), LEADS))
+        angle *= _chance(sequences, self.config.mix_leads, rng)
         # A disturbed copy's false beats belong to its first lead.
-        angle = (angle * ~strips.is_disturbed[:, :1])[:, None, :, None]
+        angle = (angle * ~sequences.is_disturbed[:, :1])[:, None, :, None]
         return {"own": np.cos(angle), "other": np.sin(angle)}
 
     def forward(self, spans: Tensor, settings: Mapping[str, Tensor]) -> Tensor:
@@ -81,18 +83,18 @@ class FusionBeats(Augmentation):
         fade_out = (0.5 - self.times) / 0.12
         self.register_buffer("after_p_wave", fade_in.clamp(0, 1) * fade_out.clamp(0, 1))
 
-    def draw(self, strips: Strips, rng: np.random.Generator) -> Settings:
-        rows = _some_rows(strips, self.config.fusion, rng)
-        labels = strips.labels[rows]
-        sections = strips.sections[rows]
+    def draw(self, sequences: Sequences, batch_size: int, rng: np.random.Generator) -> Settings:
+        rows = _some_rows(sequences, batch_size, self.config.fusion, rng)
+        labels = sequences.labels[rows]
+        sections = sequences.sections[rows]
         ventricular = labels == INDEX["V"]
         normal = _IS_NORMAL[labels]
         donors = (ventricular * rng.uniform(0.1, 1, labels.shape)).argmax(1)[:, None]
         chosen = normal & np.roll(normal, 1, 1) & (rng.random(labels.shape) < self._BEAT_SHARE)
         chosen &= ventricular.any(1, keepdims=True) & (sections == np.take_along_axis(sections, donors, 1))
-        strips.labels[rows] = np.where(chosen, INDEX["F"], labels)
+        sequences.labels[rows] = np.where(chosen, INDEX["F"], labels)
         return {
-            "rows": rows,
+            "rows": rows % batch_size,
             "donors": donors[:, 0],
             "delay": rng.uniform(-0.02, 0.02, (len(rows), 1, 1, 1)),
             "weight": (chosen * rng.uniform(0.3, 0.6, labels.shape))[..., None, None],
@@ -119,31 +121,38 @@ class Warp(Augmentation):
         self.register_buffer("near_qrs", 0.07 * torch.tanh(self.times / 0.07))
         self.register_buffer("outside_qrs", 1 - torch.exp(-(self.times / 0.08).pow(4).clamp(max=20)))
 
-    def draw(self, strips: Strips, rng: np.random.Generator) -> Settings:
-        per_beat = strips.labels.shape
-        per_row = (len(strips.labels), 1)
-        on = _chance(strips, self.config.warp, rng)
-        ventricular = _IS_VENTRICULAR[strips.labels]
-        slowing = log_uniform(rng, 0.82, 1.22, per_row) ** on
-        qrs_speed = (log_uniform(rng, 0.8, 1.25, per_row) * log_uniform(rng, 0.85, 1.2, per_row) ** ventricular) ** on
-        bias = rng.uniform(-0.012, 0.012, per_row)
-        scatter = rng.uniform(0, 0.008, per_row)
-        jitter = on * (bias + scatter * rng.standard_normal(per_beat))
-        gain = np.exp(rng.uniform(0, 0.1, per_row) * rng.standard_normal(per_beat))
-        gain = (gain * log_uniform(rng, 0.65, 1.4, per_row) ** ventricular) ** on
-        gain *= np.where(_chance(strips, self.config.polarity, rng), -1, 1)
+    def draw(self, sequences: Sequences, batch_size: int, rng: np.random.Generator) -> Settings:
+        per_beat = sequences.labels.shape
+        per_row = (len(sequences.labels), 1)
+        on = _chance(sequences, self.config.warp, rng)
+        ventricular = _IS_VENTRICULAR[sequences.labels]
+
+        def factor(low: float, high: float) -> np.ndarray:
+            return (log_uniform(rng, low, high, per_row) ** on).astype(np.float32)
+
+        def normal(most_spread: float) -> np.ndarray:
+            return most_spread * rng.random(per_row, np.float32) * on * rng.standard_normal(per_beat, np.float32)
+
+        slowing = factor(0.82, 1.22)
+        qrs_speed = factor(0.8, 1.25) * np.where(ventricular, factor(0.85, 1.2), 1)
+        jitter = (on * rng.uniform(-0.012, 0.012, per_row)).astype(np.float32) + normal(0.008)
+        gain = np.exp(normal(0.1)) * np.where(ventricular, factor(0.65, 1.4), 1)
+        gain *= np.where(_chance(sequences, self.config.polarity, rng), -1, 1)
         p_and_t_gain = log_uniform(rng, 0.6, 1.6, (len(on), LEADS)) ** on
 
         # Within the QRS, the two speeds count about like this.
-        strips.marks[..., MARKS.index("log_width")] -= np.log(0.86 * qrs_speed + 0.14 / slowing)
-        strips.intervals[:] *= 1 + (on & missed_beats(rng, strips.intervals))
-        known = (strips.intervals > 0) & ~(on & (rng.random(per_beat) < self._UNKNOWN_INTERVAL_SHARE))
-        strips.intervals[:] = known * (strips.intervals * slowing + jitter - np.roll(jitter, 1, 1))
+        sequences.marks[..., MARKS.index("log_width")] -= np.log(0.86 * qrs_speed + 0.14 / slowing)
+        intervals = sequences.intervals + sequences.intervals * (on & missed_beats(rng, sequences.intervals))
+        known = (intervals > 0) & ~(on & (rng.random(per_beat, np.float32) < self._UNKNOWN_INTERVAL_SHARE))
+        sequences.intervals = known * (intervals * slowing + jitter - np.roll(jitter, 1, 1))
         values = {"speed": 1 / slowing, "qrs_speed": qrs_speed - 1 / slowing, "jitter": jitter, "gain": gain}
         # A recording may begin or end in the middle of a beat, whose span then repeats the end sample.
-        is_first = np.diff(strips.sections, axis=1, prepend=-1) > 0
-        cut_at = np.where(on & (rng.random(per_beat) < self._CUT_SHARE), rng.uniform(0.03, 0.4, per_beat), 1)
-        values |= {"earliest": -np.where(is_first, cut_at, 1), "latest": np.where(np.roll(is_first, -1, 1), cut_at, 1)}
+        is_first = np.diff(sequences.sections, axis=1, prepend=-1) > 0
+        for name, is_end, sign in (("earliest", is_first, -1), ("latest", np.roll(is_first, -1, 1), 1)):
+            ends = np.flatnonzero(is_end & on)
+            ends = ends[rng.random(len(ends)) < self._CUT_SHARE]
+            values[name] = np.full(per_beat, sign, np.float32)
+            values[name].put(ends, sign * rng.uniform(0.03, 0.4, len(ends)))
         settings = {name: value[..., None, None] for name, value in values.items()}
         return settings | {"shape": p_and_t_gain[:, None, :, None] - 1}
 
@@ -171,38 +180,46 @@ class Noise(Augmentation):
         self.kinds, self.length = bank.shape
         self.register_buffer("bank", torch.from_numpy(bank).flatten())
 
-    def _levels(self, strips: Strips, rng: np.random.Generator) -> np.ndarray:
-        rows, count = strips.labels.shape
-        bursts = np.where(rng.random((rows, count, 1)) < self._BURST_SHARE, rng.uniform(1, 3, (rows, 1, LEADS)), 1)
-        level = log_uniform(rng, 0.004, 0.08, (rows, 1, LEADS)) * bursts
-        level *= rng.random((rows, 1, LEADS)) < self.config.noise
-        for row in np.flatnonzero(_chance(strips, self.config.lead_fault, rng)):
-            during = episodes(rng, count, float(log_uniform(rng, 1, 100)), float(log_uniform(rng, 3, 30)))
-            leads = slice(None) if rng.random() < self._SHARED_FAULT_SHARE else int(rng.random() < 0.65)
-            level[row, during, leads] = np.inf if rng.random() < self._DEAD_SHARE else log_uniform(rng, 0.1, 1.2)
+    def _levels(self, sequences: Sequences, rng: np.random.Generator) -> np.ndarray:
+        """``(sequences, leads, beats)``."""
+        n_rows, count = sequences.labels.shape
+        per_lead = (n_rows, LEADS, 1)
+        level = log_uniform(rng, 0.004, 0.08, per_lead) * (rng.random(per_lead) < self.config.noise)
+        is_burst = rng.random((n_rows, 1, count), np.float32) < self._BURST_SHARE
+        level = np.where(is_burst, np.float32(level * rng.uniform(1, 3, per_lead)), np.float32(level))
+
+        rows = np.flatnonzero(_chance(sequences, self.config.lead_fault, rng))
+        per_row = (len(rows), 1, 1)
+        during = episodes(rng, count, log_uniform(rng, 1, 100, per_row), log_uniform(rng, 3, 30, per_row))
+        is_faulty = np.arange(LEADS)[:, None] == (rng.random(per_row) < 0.65)
+        is_faulty |= rng.random(per_row) < self._SHARED_FAULT_SHARE
+        fault = np.where(rng.random(per_row) < self._DEAD_SHARE, np.inf, log_uniform(rng, 0.1, 1.2, per_row))
+        level[rows] = np.where(during & is_faulty, fault, level[rows])
         return level
 
-    def draw(self, strips: Strips, rng: np.random.Generator) -> Settings:
-        per_lead = (len(strips.labels), 1, LEADS)
-        level = self._levels(strips, rng)
-        elapsed = (strips.intervals.cumsum(1) * RATE).astype(int)[..., None]
-        start = (rng.integers(self.length, size=per_lead) + elapsed) % (self.length - SPAN)
-        alive = np.isfinite(level)
-        faintness = np.ones_like(level)
-        for row in np.flatnonzero(_chance(strips, self._FAINT_SHARE * self.config.lead_fault, rng)):
-            during = episodes(rng, level.shape[1], float(log_uniform(rng, 4, 40)), float(log_uniform(rng, 10, 60)))
-            faintness[row, during] = log_uniform(rng, 0.04, 0.5, LEADS)
-            level[row, during] = np.maximum(level[row, during], log_uniform(rng, 0.01, 0.2))
+    def draw(self, sequences: Sequences, batch_size: int, rng: np.random.Generator) -> Settings:
+        level = self._levels(sequences, rng)
+        per_lead = (len(level), LEADS, 1)
+        alive = np.isfinite(level).astype(np.float32)
+        rows = np.flatnonzero(_chance(sequences, self._FAINT_SHARE * self.config.lead_fault, rng))
+        per_row = (len(rows), 1, 1)
+        during = episodes(rng, level.shape[2], log_uniform(rng, 4, 40, per_row), log_uniform(rng, 10, 60, per_row))
+        alive[rows] *= np.where(during, log_uniform(rng, 0.04, 0.5, (len(rows), LEADS, 1)), 1)
+        level[rows] = np.maximum(level[rows], during * log_uniform(rng, 0.01, 0.2, per_row))
         return {
-            "start": rng.integers(self.kinds, size=per_lead) * self.length + start,
-            "level": level[..., None],
-            "gain": (np.where(alive, level, 0) * faintness * signs(rng, per_lead))[..., None],
-            "alive": (alive * faintness)[..., None],
+            "kind": rng.integers(self.kinds, size=per_lead),
+            "start": rng.integers(self.length, size=per_lead),
+            "elapsed": (sequences.intervals.cumsum(1) * RATE).astype(int)[:, None],
+            "level": level,
+            "gain": np.where(alive > 0, level, 0) * alive * np.float32(signs(rng, per_lead)),
+            "alive": alive,
         }
 
     def forward(self, spans: Tensor, settings: Mapping[str, Tensor]) -> Tensor:
-        noise = self.bank.unfold(0, SPAN, 1)[settings["start"]]
-        return torch.addcmul(spans * settings["alive"], noise, settings["gain"] * qrs_size(spans))
+        start = settings["kind"] * self.length + (settings["start"] + settings["elapsed"]) % (self.length - SPAN)
+        noise = self.bank.unfold(0, SPAN, 1)[start.mT]
+        alive, gain = (settings[name].mT[..., None] for name in ("alive", "gain"))
+        return torch.addcmul(spans * alive, noise, gain * qrs_size(spans))
 
 
 class BandLimit(Augmentation):
@@ -227,9 +244,9 @@ class BandLimit(Augmentation):
         matrix = np.where((lags >= 0) & (lags < len(taps)), taps.take(lags, mode="clip"), 0)
         return matrix / matrix.sum(0)
 
-    def draw(self, strips: Strips, rng: np.random.Generator) -> Settings:
-        rows = _some_rows(strips, self.config.band_limit, rng)
-        return {"rows": rows, "kinds": rng.integers(len(self.matrices), size=len(rows))}
+    def draw(self, sequences: Sequences, batch_size: int, rng: np.random.Generator) -> Settings:
+        rows = _some_rows(sequences, batch_size, self.config.band_limit, rng)
+        return {"rows": rows % batch_size, "kinds": rng.integers(len(self.matrices), size=len(rows))}
 
     def forward(self, spans: Tensor, settings: Mapping[str, Tensor]) -> Tensor:
         # A high pass has settled on the mean of what came before, for which the span's own stands in.
@@ -244,13 +261,13 @@ class Hum(Augmentation):
 
     _SHARE = 0.25  # of the noisy sequences
 
-    def draw(self, strips: Strips, rng: np.random.Generator) -> Settings:
-        rows = _some_rows(strips, self._SHARE * self.config.noise, rng)
+    def draw(self, sequences: Sequences, batch_size: int, rng: np.random.Generator) -> Settings:
+        rows = _some_rows(sequences, batch_size, self._SHARE * self.config.noise, rng)
         per_row = (len(rows), 1, 1, 1)
         return {
-            "rows": rows,
+            "rows": rows % batch_size,
             "hertz": rng.choice([50, 60], per_row) * rng.normal(1, 0.005, per_row),
-            "phase": rng.random((len(rows), strips.labels.shape[1], 1, 1)),
+            "phase": rng.random((len(rows), sequences.labels.shape[1], 1, 1)),
             "height": log_uniform(rng, 0.01, 2, (len(rows), 1, LEADS, 1)),
         }
 

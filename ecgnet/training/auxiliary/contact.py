@@ -4,9 +4,9 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ecgnet.frames import BLOCK, RATE, RECALLED_BLOCKS
-from ecgnet.training.augmentation.draws import log_uniform, signs
 from ecgnet.training.auxiliary.detector_excerpts import AFTER_T_WAVE, BEFORE_P_WAVE, Excerpt
 from ecgnet.training.auxiliary.imitations import line_noise
+from ecgnet.training.draws import log_uniform, signs
 
 _WANDER_SAMPLES = 3 * RATE
 _FADE_SAMPLES = 15

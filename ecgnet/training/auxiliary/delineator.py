@@ -15,11 +15,10 @@ from ecgnet.dsp.resampling import rate_ratio, resample, rescaled
 from ecgnet.dsp.waves import bands
 from ecgnet.inference.pipeline import detect
 from ecgnet.io.wfdb.header import read_header
-from ecgnet.nn.models.delineator import DelineatorNet
-from ecgnet.nn.models.loss import masked_bce
+from ecgnet.nn.delineator import DelineatorNet
+from ecgnet.nn.hybrid.loss import masked_bce
 from ecgnet.training.auxiliary.fitting import AuxiliaryConfig, fit, save, training_noise
-from ecgnet.training.exporting.checking import write_checked
-from ecgnet.training.exporting.tracing import to_onnx
+from ecgnet.training.exporting.tracing import to_onnx, write_checked
 
 _MARGIN = 48
 _BEATS_PER_KIND = 60

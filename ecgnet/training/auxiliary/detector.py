@@ -9,16 +9,15 @@ from torch import Tensor
 
 from ecgnet.datasets.splits import data_root
 from ecgnet.frames import RATE
-from ecgnet.nn.models.detector import Detector
-from ecgnet.nn.models.detector_net import DetectorNet
-from ecgnet.nn.models.loss import masked_bce
+from ecgnet.nn.detector.graph import Detector
+from ecgnet.nn.detector.network import DetectorNet
+from ecgnet.nn.hybrid.loss import masked_bce
 from ecgnet.training.augmentation.noises import noise_bank
 from ecgnet.training.auxiliary.detector_examples import LONG_BLOCKS, SHORT_BLOCKS, DetectorExamples, Example
 from ecgnet.training.auxiliary.detector_excerpts import LEADS
 from ecgnet.training.auxiliary.detector_records import load_for_detector
 from ecgnet.training.auxiliary.fitting import AuxiliaryConfig, fit, save
-from ecgnet.training.exporting.checking import write_checked
-from ecgnet.training.exporting.tracing import to_onnx
+from ecgnet.training.exporting.tracing import to_onnx, write_checked
 from ecgnet.training.trials import pulse_train
 
 _BEAT_WEIGHT = 10
@@ -57,10 +56,10 @@ def _cropped(values: Tensor, starts: np.ndarray) -> Tensor:
     return torch.stack(crops)
 
 
-def _recalled(net: DetectorNet, batch: Any) -> tuple[list[Tensor], Tensor]:
+def _normalised_batch(net: DetectorNet, batch: Any) -> tuple[list[Tensor], Tensor]:
     """What the faster layers read and should answer, and the loss of the slowest."""
-    waves, facts = net.levelled(batch.leads.flatten(0, 1))
-    quiet = net.recall(facts).unflatten(0, (-1, LEADS))
+    waves, statistics = net.normalised(batch.leads.flatten(0, 1))
+    quiet = net.quiet_logits(statistics).unflatten(0, (-1, LEADS))
     parts = [waves.unflatten(0, (-1, LEADS)), quiet.detach(), batch.beats, batch.fibrillation, batch.noise]
     return parts, masked_bce(quiet, batch.quiet)
 
@@ -69,16 +68,18 @@ def _loss(net: DetectorNet, examples: DetectorExamples, config: AuxiliaryConfig)
     # Only the slowest layers read a long example whole.
     n_long = max(1, round(_LONG_SHARE * config.batch_size / _CROPS))
     long_batch = _batch(examples, n_long, LONG_BLOCKS)
-    long, long_loss = _recalled(net, long_batch)
-    short, short_loss = _recalled(net, _batch(examples, max(1, config.batch_size - n_long * _CROPS), SHORT_BLOCKS))
+    long, long_loss = _normalised_batch(net, long_batch)
+    short, short_loss = _normalised_batch(
+        net, _batch(examples, max(1, config.batch_size - n_long * _CROPS), SHORT_BLOCKS)
+    )
     starts = _crop_starts(examples.rng, long_batch.quiet.numpy())
     waves, quiet, beats, fibrillation, noise = (
         torch.cat([whole, _cropped(part, starts)]) for whole, part in zip(short, long, strict=True)
     )
 
     with torch.autocast("cpu", enabled=config.bfloat16):
-        described = net.describe(waves.flatten(0, 1), quiet.flatten(0, 1))
-        features, states = (part.unflatten(0, (-1, LEADS)) for part in described)
+        encoded = net.encode(waves.flatten(0, 1), quiet.flatten(0, 1))
+        features, states = (part.unflatten(0, (-1, LEADS)) for part in encoded)
         views = [net.combine(features, states), net.combine(features[:, :1], states[:, :1])]
     loss = masked_bce(views[0].noise, noise) + long_loss + short_loss / 2
     for view, own_beats, own_fibrillation in zip(views, beats.unbind(1), fibrillation.unbind(1), strict=True):

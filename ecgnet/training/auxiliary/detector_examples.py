@@ -7,12 +7,12 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from ecgnet.frames import BEAT_FRAME, BLOCK, RATE, STATE_FRAME
 from ecgnet.training.augmentation import recorders
-from ecgnet.training.augmentation.draws import episodes, log_uniform
 from ecgnet.training.augmentation.noises import GENERATED, MOTION_KINDS, in_band
 from ecgnet.training.auxiliary import imitations
 from ecgnet.training.auxiliary.contact import add_quiet_stretch
 from ecgnet.training.auxiliary.detector_excerpts import LEADS, Excerpt, Excerpts, some_stretch
 from ecgnet.training.auxiliary.detector_records import DetectorRecord
+from ecgnet.training.draws import episodes, log_uniform
 
 SHORT_BLOCKS = 7
 LONG_BLOCKS = 72

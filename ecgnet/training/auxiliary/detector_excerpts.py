@@ -7,9 +7,9 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from ecgnet.dsp.complexes import qrs_size
 from ecgnet.frames import BLOCK, RATE
-from ecgnet.training.augmentation.draws import log_uniform
 from ecgnet.training.auxiliary import imitations
 from ecgnet.training.auxiliary.detector_records import DetectorRecord
+from ecgnet.training.draws import log_uniform
 
 LEADS = 2
 _CHILD_SHARE = 0.04

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from ecgnet.frames import RATE
-from ecgnet.training.augmentation.draws import log_uniform
+from ecgnet.training.draws import log_uniform
 
 _QRS_REACH = 10  # samples
 _SMALL_QRS_SHARE = 0.4

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from filelock import FileLock
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgnet.classes import AAMI, LabelSet
 from ecgnet.datasets.diagnoses import reference_table
@@ -21,8 +22,15 @@ from ecgnet.frames import RATE
 from ecgnet.io.source import ReadOptions
 from ecgnet.io.wfdb.header import record_stem
 from ecgnet.io.wfdb.records import record_files
+from ecgnet.nn.hybrid.frontend import SPAN, SPAN_PEAK
 from ecgnet.progress import with_progress
-from ecgnet.training.data.preparation import PreparedRecord, disturbed_copy, prepare_annotated, prepare_diagnosed
+from ecgnet.training.data.preparation import (
+    InMemory,
+    PreparedRecord,
+    disturbed_copy,
+    prepare_annotated,
+    prepare_diagnosed,
+)
 
 # Each lead is padded by this many copies of its end samples, so that no span reads its neighbour.
 PADDING = 128
@@ -65,9 +73,9 @@ class Corpus:
         same_record = np.diff(self.record_of, prepend=-1) == 0
         return (same_record * np.diff(self.peaks, prepend=0) / RATE).astype(np.float32)
 
-    def positions(self, beats: np.ndarray, leads: np.ndarray) -> np.ndarray:
-        """``(beats, leads)``: where in ``signal`` these beats have their peaks."""
-        return self.peaks[beats, None] + leads * self.lead_lengths[self.record_of[beats], None]
+    def cut(self, positions: np.ndarray) -> np.ndarray:
+        """The span around each position in ``signal``."""
+        return sliding_window_view(self.signal, SPAN)[positions - SPAN_PEAK]
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A loader's worker maps the file again, instead of being sent a copy of it.
@@ -124,7 +132,7 @@ def digest_of(files: Iterable[Path], settings: str = "") -> str:
 class Sources:
     """What a corpus is made of. With ``noise``, each annotated record also gets a disturbed copy."""
 
-    annotated: Sequence[Path]
+    annotated: Sequence[Any]  # paths, or InMemory
     annotator: str = "atr"
     options: ReadOptions = field(default_factory=ReadOptions)
     diagnosed: Sequence[Path] = ()
@@ -170,7 +178,9 @@ def cached(key: str, build: Callable[[Path], None]) -> Path:
 
 
 def load_corpus(sources: Sources) -> Corpus:
-    """Prepare the records, holding one in memory at a time, and map them."""
+    """Prepare the records, holding one in memory at a time, and map them. Recordings in memory are not cached."""
+    if any(isinstance(record, InMemory) for record in sources.annotated):
+        return corpus_in_memory(sources.prepared())
 
     def build(folder: Path) -> None:
         with (folder / "signal.f32").open("wb") as file:

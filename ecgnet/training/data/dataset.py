@@ -8,12 +8,11 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from ecgnet.classes import AAMI, LabelSet, check_label_set
-from ecgnet.datasets.patients import record_id
+from ecgnet.datasets.patients import patient_of, record_id
 from ecgnet.datasets.splits import resolve
 from ecgnet.errors import InputError
 from ecgnet.frames import RATE
 from ecgnet.io.source import ReadOptions
-from ecgnet.training.data.batches import cut_at
 from ecgnet.training.data.corpus import Sources, load_corpus
 from ecgnet.training.data.labels import class_by_label
 
@@ -32,7 +31,8 @@ class BeatDataset(Dataset[tuple[Tensor, int]]):
 
     Attributes:
         targets: each beat's class index, for weighting or sampling.
-        records: each beat's record, for splitting by patient.
+        records: each beat's record.
+        patients: each beat's patient, by which to split. MIT-BIH's 201 and 202 are one.
         intervals: the seconds since the previous beat; 0 for a record's first.
 
     Example:
@@ -60,11 +60,16 @@ class BeatDataset(Dataset[tuple[Tensor, int]]):
         targets = class_by_label(self.classes)[corpus.labels]
         self._beats = np.flatnonzero(targets >= 0)
         self.targets, self.intervals = targets[self._beats], corpus.intervals[self._beats]
-        self.records = np.array([record_id(path) for path in paths])[corpus.record_of[self._beats]]
+        names, record = [record_id(path) for path in paths], corpus.record_of[self._beats]
+        self.records, self.patients = np.array(names)[record], np.array([patient_of(name) for name in names])[record]
 
     def __len__(self) -> int:
         return len(self._beats)
 
     def __getitem__(self, index: int) -> tuple[Tensor, int]:
-        window = cut_at(self._corpus.signal, self._corpus.peaks[self._beats[[index]]])[0]
-        return window - torch.median(window), int(self.targets[index])
+        return self.windows([index])[0], int(self.targets[index])
+
+    def windows(self, rows: Sequence[int] | slice = slice(None)) -> Tensor:
+        """``(beats, 200)``; by default of all beats."""
+        windows = torch.from_numpy(self._corpus.cut(self._corpus.peaks[self._beats[rows]]))
+        return windows - windows.median(1, keepdim=True).values

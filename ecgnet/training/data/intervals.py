@@ -17,6 +17,7 @@ from ecgnet.progress import with_progress
 from ecgnet.stretches import runs
 from ecgnet.training.data.corpus import cached, digest_of, preparing_code, source_files
 from ecgnet.training.data.labels import IGNORED, INDEX, SUPRAVENTRICULAR, mask_of
+from ecgnet.training.draws import WeightedDraws
 
 _CREDIBLE_S = (0.24, 4.0)
 _FIBRILLATION_NAMES = ("AFIB", "AFL", "AFIB/AFL")
@@ -50,7 +51,7 @@ class Rhythm(NamedTuple):
 
 def sinus_intervals(rr: np.ndarray) -> np.ndarray:
     """What each interval would have been without ectopy. An early beat and its pause nearly make up two."""
-    return percentile_filter((rr + np.roll(rr, -1)) / 2, 60, 11, mode="nearest")
+    return percentile_filter((rr + np.roll(rr, -1, -1)) / 2, 60, (*[1] * (rr.ndim - 1), 11), mode="nearest")
 
 
 def _labels_by_timing(rr: np.ndarray) -> np.ndarray:
@@ -123,29 +124,32 @@ class RecordedRhythms:
     """Draws stretches around beats of interest, spread over the patients."""
 
     def __init__(self, rhythms: Sequence[Rhythm] = ()) -> None:
-        self._rhythms = list(rhythms)
-        self._anchors: dict[str, list[tuple[int, np.ndarray]]] = {kind: [] for kind in _KIND_SHARES}
-        weights: dict[str, list[float]] = {kind: [] for kind in _KIND_SHARES}
-        for patient, rhythm in enumerate(self._rhythms):
-            for kind, members in _kinds(rhythm).items():
-                if len(beats := np.flatnonzero(members)):
-                    self._anchors[kind].append((patient, beats[:: 1 + len(beats) // _ANCHORS].copy()))
-                    weights[kind].append(len(beats) ** _EVENNESS)
-        self._odds = {kind: np.cumsum(own) / sum(own) for kind, own in weights.items() if own}
+        self._joined = [np.concatenate(column) for column in zip(*rhythms, strict=True)]
+        self._bounds = np.cumsum([0, *(len(rhythm.rr) for rhythm in rhythms)])
+        found = [
+            (kind, start + beats[:: 1 + len(beats) // _ANCHORS], len(beats) ** _EVENNESS)
+            for start, rhythm in zip(self._bounds, rhythms, strict=False)
+            for kind, members in _kinds(rhythm).items()
+            if len(beats := np.flatnonzero(members))
+        ]
+        totals = {kind: sum(weight for own, _, weight in found if own == kind) for kind in _KIND_SHARES}
+        self._anchors = np.concatenate([np.empty(0, int), *(beats for _, beats, _ in found)])
+        counts = [len(beats) for _, beats, _ in found]
+        odds = np.repeat([_KIND_SHARES[kind] * weight / totals[kind] for kind, _, weight in found], counts)
+        odds /= np.repeat(counts, counts)
+        is_fibrillation = np.repeat([kind == "fibrillation" for kind, _, _ in found], counts)
+        self.any = WeightedDraws(odds)
+        self.fibrillating = WeightedDraws(odds * is_fibrillation)
 
-    def has(self, kind: str = "any") -> bool:
-        return kind in self._odds
-
-    def draw(self, rng: np.random.Generator, length: int, kind: str | None = None) -> Rhythm:
-        """A record that is too short is gone through forwards, and then again from its start."""
-        if kind is None:
-            shares = np.array([_KIND_SHARES[each] for each in self._odds])
-            kind = list(self._odds)[rng.choice(len(shares), p=shares / shares.sum())]
-        patient, anchors = self._anchors[kind][np.searchsorted(self._odds[kind][:-1], rng.random())]
-        rhythm = self._rhythms[patient]
-        start = max(0, min(rng.choice(anchors) - rng.integers(length), len(rhythm.rr) - length))
-        rr, labels, fibrillation = (values.take(start + np.arange(length), mode="wrap") for values in rhythm)
-        return Rhythm(rr.astype(float), labels.astype(int), fibrillation.astype(np.float32))
+    def draw(self, rng: np.random.Generator, count: int, length: int, among: WeightedDraws | None = None) -> Rhythm:
+        """``(count, length)`` each. A record that is too short is repeated from its start."""
+        anchors = self._anchors[(among or self.any).draw(rng, (count, 1))]
+        record = np.searchsorted(self._bounds, anchors, "right")
+        first, end = self._bounds[record - 1], self._bounds[record]
+        start = np.maximum(first, np.minimum(anchors - rng.integers(length, size=anchors.shape), end - length))
+        beats = start + np.arange(length) % (end - first)
+        rr, labels, fibrillation = (values[beats] for values in self._joined)
+        return Rhythm(rr, labels.astype(int), fibrillation.astype(np.float32))
 
 
 def load_rhythms(records: Sequence[Path]) -> RecordedRhythms:

@@ -15,7 +15,7 @@ from ecgnet.evaluation.matching import pair_beats
 from ecgnet.inference.delineation import landmarks_of
 from ecgnet.io.annotations import annotation_stem, read_annotations
 from ecgnet.io.recording import Recording
-from ecgnet.nn.models.loss import MARKS
+from ecgnet.nn.hybrid.outputs import MARKS
 from ecgnet.training.data.labels import mask_of
 
 _MARK_FILES = ("q1c", "ii")  # QTDB's and LUDB's
@@ -45,10 +45,10 @@ def _delineated(recording: Recording, samples: np.ndarray, chosen: np.ndarray) -
     return widths, has_p
 
 
-def _marked(record: Path, fs: float, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _marked(record: Path | None, fs: float, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     widths, has_p = np.full((2, len(samples)), np.nan)
     for extension in _MARK_FILES:
-        if label_file(record, extension).is_file():
+        if record and label_file(record, extension).is_file():
             waves = reference_waves(read_annotations(annotation_stem(record), extension, fs))
             marked, own = pair_beats(waves["r_peak"], samples, fs)
             widths[own] = (waves["qrs_offset"] - waves["qrs_onset"])[marked] / fs
@@ -57,7 +57,7 @@ def _marked(record: Path, fs: float, samples: np.ndarray) -> tuple[np.ndarray, n
 
 
 def marks_of(
-    record: Path, recording: Recording, samples: np.ndarray, labels: np.ndarray, fibrillation: np.ndarray
+    record: Path | None, recording: Recording, samples: np.ndarray, labels: np.ndarray, fibrillation: np.ndarray
 ) -> np.ndarray:
     """``(beats, MARKS)``, with NaN for what is not known."""
     is_usual = _IS_USUAL[labels]

@@ -4,11 +4,12 @@ import zlib
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter
 
-from ecgnet.classes import AAMI, LabelSet
+from ecgnet.classes import AAMI, BEAT_SYMBOLS, LabelSet, symbol_of
 from ecgnet.datasets.diagnoses import RHYTHMS, Diagnosis, diagnoses_of
 from ecgnet.datasets.records import label_file, load_record
 from ecgnet.dsp import resampling
@@ -16,15 +17,16 @@ from ecgnet.dsp.complexes import around, qrs_size
 from ecgnet.errors import InputError, naming
 from ecgnet.evaluation.matching import pair_beats
 from ecgnet.frames import RATE
-from ecgnet.inference.pipeline import detect
+from ecgnet.inference.pipeline import checked_peaks, detect
 from ecgnet.inference.reading import open_recording
 from ecgnet.io.annotations import Annotations
 from ecgnet.io.recording import Recording
 from ecgnet.io.source import ReadOptions
-from ecgnet.nn.models.loss import MARKS
-from ecgnet.training.augmentation.draws import episodes, log_uniform
+from ecgnet.nn.hybrid.outputs import MARKS
+from ecgnet.results.beats import Beats
 from ecgnet.training.data.labels import IGNORED, INDEX, NO_BEAT, mask_of
 from ecgnet.training.data.marks import marks_of
+from ecgnet.training.draws import episodes, log_uniform
 
 _QRS_REACH = 14
 _NEAR_BEATS = 11
@@ -62,6 +64,40 @@ class PreparedRecord:
     rhythm: np.ndarray  # (beats, 2): atrial fibrillation and pacing, as 1, 0, or NaN for unknown
     marks: np.ndarray  # (beats, MARKS), NaN for unknown
     origin: Origin = Origin.ANNOTATED
+
+
+@dataclass(frozen=True, eq=False)
+class InMemory:
+    """A recording with its beats in time order. A label is a class's name or a WFDB symbol."""
+
+    recording: Recording
+    peaks: np.ndarray
+    labels: np.ndarray
+    is_taught: np.ndarray  # the other beats only give context
+
+    @classmethod
+    def of(cls, entry: tuple[Any, ...]) -> "InMemory":
+        """From ``(recording, peaks, labels)``, or from ``(recording, beats)``, of which the reliable ones teach."""
+        match entry:
+            case (Recording() as recording, Beats() as beats):
+                peaks, is_taught = beats.sample, beats.reliable
+                labels = np.array([symbol_of(label, beats.classes[label]) for label in beats.label])
+            case (Recording() as recording, peaks, labels):
+                labels = np.asarray(labels, str)
+                is_taught = np.ones(labels.shape, bool)
+            case _:
+                raise InputError("a recording in memory is (Recording, Beats) or (Recording, peaks, labels)")
+        peaks = checked_peaks(peaks, len(recording))
+        if peaks.shape != labels.shape or not len(peaks):
+            raise InputError(f"there are {labels.size} labels for {len(peaks)} peaks; give one for each, and some")
+        order = np.argsort(peaks)
+        return cls(recording, peaks[order], labels[order], is_taught[order])
+
+    def annotations(self, classes: LabelSet) -> Annotations:
+        symbols = np.array([symbol_of(label, classes[label]) if label in classes else label for label in self.labels])
+        if unknown := sorted(set(symbols.tolist()) - set(BEAT_SYMBOLS)):
+            raise InputError(f"the label {unknown[0]!r} is unknown; use {', '.join(classes)}, or WFDB's beat symbols")
+        return Annotations(self.peaks, symbols, np.full(len(symbols), ""), np.zeros(len(symbols), int))
 
 
 def _at_model_rate(recording: Recording, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -114,16 +150,23 @@ def prepare(recording: Recording, annotations: Annotations) -> PreparedRecord:
     return PreparedRecord(leads, peaks, labels, rhythm, np.full((len(peaks), len(MARKS)), np.nan, np.float32))
 
 
-def prepare_annotated(record: Path, annotator: str, options: ReadOptions, classes: LabelSet) -> PreparedRecord:
+def _with_marks(record: Path | None, recording: Recording, annotations: Annotations) -> PreparedRecord:
+    prepared = prepare(recording, annotations)
+    marks = marks_of(record, recording, annotations.beats().sample, prepared.labels, prepared.rhythm[:, 0])
+    return replace(prepared, marks=marks)
+
+
+def prepare_annotated(
+    record: Path | InMemory, annotator: str, options: ReadOptions, classes: LabelSet
+) -> PreparedRecord:
+    if isinstance(record, InMemory):
+        prepared = _with_marks(None, record.recording, record.annotations(classes))
+        return replace(prepared, labels=np.where(record.is_taught, prepared.labels, INDEX[IGNORED]))
     loaded = load_record(record, options, annotator, classes)
     with naming(record):
         if not len(loaded.annotations.beats().sample):
             raise InputError(f"{label_file(record, annotator).name} has no beat labels; leave this record out")
-        prepared = prepare(loaded.recording, loaded.annotations)
-        samples = loaded.annotations.beats().sample
-        return replace(
-            prepared, marks=marks_of(record, loaded.recording, samples, prepared.labels, prepared.rhythm[:, 0])
-        )
+        return _with_marks(record, loaded.recording, loaded.annotations)
 
 
 def prepare_diagnosed(record: Path, options: ReadOptions) -> PreparedRecord:

@@ -1,14 +1,13 @@
-"""Where sustained runs begin and end, and what their beats look like. The network's memory learns from these."""
+"""Where sustained runs begin and end, and which beats fit one: the targets of the network's run gates."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from ecgnet.classes import AAMI
 from ecgnet.datasets.diagnoses import Diagnosis
-from ecgnet.nn.models.loss import RUN_LETTERS
-from ecgnet.training.data.labels import IGNORED, NO_BEAT, SUPRAVENTRICULAR, mask_of
+from ecgnet.nn.hybrid.outputs import RUN_LETTERS
+from ecgnet.training.data.labels import IGNORED, INDEX, NO_BEAT, SUPRAVENTRICULAR, mask_of
 
 _MEMBERS = {
     "S": mask_of(*AAMI["S"], SUPRAVENTRICULAR),
@@ -18,7 +17,7 @@ _SAYS_NOTHING = (IGNORED, Diagnosis.UNKNOWN, Diagnosis.NOISY, Diagnosis.VENTRICU
 _UNSURE = {"S": mask_of(*_SAYS_NOTHING, Diagnosis.OTHER), "V": mask_of(*_SAYS_NOTHING)}
 # With no onset or end in view, a fast sinus rhythm looks like the midst of an atrial run. It must not teach that such
 # beats are none of a run's.
-_LOOK_ALIKES = {"S": mask_of(*"NLRB", Diagnosis.NORMAL, Diagnosis.SINUS, Diagnosis.ATRIAL_FLUTTER), "V": mask_of()}
+_MIMICS = {"S": mask_of(*"NLRB", Diagnosis.NORMAL, Diagnosis.SINUS, Diagnosis.ATRIAL_FLUTTER), "V": mask_of()}
 # What goes on for minutes at a slower rate is the usual rhythm: if wide, a bundle branch block that has set in.
 _SLOWEST_S = {"S": 0.6, "V": 0.65}
 _RUN_BEATS = 9
@@ -28,67 +27,49 @@ _MOST = 0.75
 _FEW = 0.35
 
 
-def _mean(values: np.ndarray, offset: int = 0) -> np.ndarray:
-    """Over ``_RUN_BEATS`` around each beat, or from it onwards if ``offset`` is 1, or up to it if -1."""
-    return uniform_filter1d(values.astype(float), _RUN_BEATS, mode="nearest", origin=-offset * (_RUN_BEATS // 2))
+def _sums(values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Over the ``_RUN_BEATS`` up to each beat, around it, and from it onwards. The beats are on the first axis."""
+    reach, count = _RUN_BEATS - 1, len(values)
+    padded = np.pad(values, ((reach, reach), (0, 0)), "edge")
+    sums: Any = sum(padded[start : start + count + reach] for start in range(_RUN_BEATS))
+    return sums[:count], sums[reach // 2 :][:count], sums[reach:]
 
 
-def _pace(intervals: np.ndarray, offset: int = 0) -> np.ndarray:
-    return _mean(intervals, offset) / _mean(intervals > 0, offset).clip(1e-6)
-
-
-@dataclass
-class _Runs:
-    """One kind of run in ``(sequences, beats)``. Each target is 1, 0, or NaN where it is unclear."""
-
-    letter: str
-    labels: np.ndarray
-    intervals: np.ndarray
-    sections: np.ndarray
-
-    def __post_init__(self) -> None:
-        self.slowest_s = _SLOWEST_S[self.letter]
-        self.is_member = _MEMBERS[self.letter][self.labels]
-        self.is_unsure = _UNSURE[self.letter][self.labels]
-        self.later_share = _mean(self.is_member, 1)
-        # An edge shows only with some beats of the same recording before and after it.
-        self.has_past = self._is_in_view(-_EDGE_BEATS - 1)
-        self.has_future = self._is_in_view(_RUN_BEATS)
-
-    def _is_in_view(self, offset: int) -> np.ndarray:
-        places = np.arange(self.labels.shape[1]) + offset
-        is_inside = (places >= 0) & (places < len(places))
-        return is_inside & (self.sections == np.roll(self.sections, -offset, 1))
-
-    def begins(self) -> np.ndarray:
-        later_pace = _pace(self.intervals, 1)
-        leads_a_run = self.is_member & (self.later_share > _MOST + 0.1) & (later_pace < self.slowest_s)
-        is_new = np.roll(_mean(self.is_member, -1), _EDGE_BEATS, 1) < _MAJORITY
-        is_onset = leads_a_run & is_new & self.has_past & self.has_future
-        fades = (self.later_share < _MAJORITY) | (later_pace > 1.1 * self.slowest_s)
-        leads_none = ~self.is_member | (self.has_future & fades)
-        return np.select([self.is_unsure, is_onset, leads_none], [np.nan, 1, 0], np.nan)
-
-    def fits(self) -> np.ndarray:
-        pace = _pace(self.intervals)
-        share = _mean(self.is_member)
-        in_run = self.is_member & (share > _MOST) & (pace < self.slowest_s)
-        is_another_beat = ~self.is_member & ~mask_of(NO_BEAT)[self.labels]
-        is_apart = (share < _FEW) | (pace > 1.1 * self.slowest_s) | is_another_beat
-        could_be = _LOOK_ALIKES[self.letter][self.labels] & (pace < self.slowest_s) & ~in_run.any(1, keepdims=True)
-        return np.select([self.is_unsure | could_be, in_run, is_apart], [np.nan, 1, 0], np.nan)
-
-    def ends(self) -> np.ndarray:
-        """Only a change counts, so the midst of any steady rhythm is no ending."""
-        earlier_share = _mean(self.is_member, -1)
-        follows_a_run = np.roll(earlier_share, _EDGE_BEATS, 1) > _MAJORITY
-        is_over = ~self.is_member & (self.later_share < _FEW)
-        is_ending = is_over & follows_a_run & (earlier_share > _MAJORITY - 0.1) & self.has_past
-        is_no_ending = (self.later_share > _MAJORITY) | (earlier_share < _FEW)
-        return np.select([self.is_unsure, is_ending, is_no_ending], [np.nan, 1, 0], np.nan)
+def _target(is_unsure: np.ndarray, is_true: np.ndarray, is_false: np.ndarray) -> np.ndarray:
+    """1, 0, or NaN where it is unclear."""
+    sure = ~is_unsure
+    with np.errstate(invalid="ignore"):
+        return np.divide(is_true & sure, (is_true | is_false) & sure, dtype=np.float32)
 
 
 def run_targets(labels: np.ndarray, intervals: np.ndarray, sections: np.ndarray) -> np.ndarray:
-    """``(sequences, beats, N_RUN_GATES)``."""
-    kinds = [_Runs(letter, labels, intervals, sections) for letter in RUN_LETTERS]
-    return np.stack([gate(runs) for gate in (_Runs.begins, _Runs.fits, _Runs.ends) for runs in kinds], -1)
+    """From ``(sequences, beats)`` each to ``(sequences, N_RUN_GATES, beats)``."""
+    labels, intervals, sections = (np.ascontiguousarray(values.T) for values in (labels, intervals, sections))
+    places = np.arange(len(labels))[:, None]
+    # An edge shows only with some beats of the same recording before and after it.
+    has_past = (places > _EDGE_BEATS) & (sections == np.roll(sections, _EDGE_BEATS + 1, 0))
+    has_future = (places + _RUN_BEATS < len(labels)) & (sections == np.roll(sections, -_RUN_BEATS, 0))
+    known = _sums((intervals > 0).view(np.uint8))
+    pace, later_pace = (_sums(intervals)[side] / np.maximum(known[side], 1) for side in (1, 2))
+
+    begins, fits, ends = [], [], []
+    for letter in RUN_LETTERS:
+        is_member, is_unsure, slowest_s = _MEMBERS[letter][labels], _UNSURE[letter][labels], _SLOWEST_S[letter]
+        earlier_share, share, later_share = (own / np.float32(_RUN_BEATS) for own in _sums(is_member.view(np.uint8)))
+        share_before_edge = np.roll(earlier_share, _EDGE_BEATS, 0)
+
+        leads_a_run = is_member & (later_share > _MOST + 0.1) & (later_pace < slowest_s)
+        is_onset = leads_a_run & (share_before_edge < _MAJORITY) & has_past & has_future
+        fades = (later_share < _MAJORITY) | (later_pace > 1.1 * slowest_s)
+        begins.append(_target(is_unsure, is_onset, ~is_member | (has_future & fades)))
+
+        in_run = is_member & (share > _MOST) & (pace < slowest_s)
+        is_apart = (share < _FEW) | (pace > 1.1 * slowest_s) | (~is_member & (labels != INDEX[NO_BEAT]))
+        could_be = _MIMICS[letter][labels] & (pace < slowest_s) & ~in_run.any(0)
+        fits.append(_target(is_unsure | could_be, in_run, is_apart))
+
+        # Only a change counts, so the midst of any steady rhythm is no ending.
+        is_over = ~is_member & (later_share < _FEW) & has_past
+        is_ending = is_over & (share_before_edge > _MAJORITY) & (earlier_share > _MAJORITY - 0.1)
+        ends.append(_target(is_unsure, is_ending, (later_share > _MAJORITY) | (earlier_share < _FEW)))
+    return np.stack([*begins, *fits, *ends]).transpose(2, 0, 1)

@@ -9,12 +9,11 @@ from onnx import compose, helper, numpy_helper, parser
 from torch import Tensor
 
 from ecgnet.frames import BLOCK
-from ecgnet.inference.sessions import PACKAGED, open_session
-from ecgnet.nn.generations.base import Reader
+from ecgnet.inference.models import PACKAGED, open_session
+from ecgnet.nn import HybridNet
 from ecgnet.training.exporting.tracing import OPSET
 
 DETECTOR = PACKAGED / "detector.onnx"
-CLASSIFIER_PREFIX = "classifier/"
 # With given peaks the detector reads one block, and is ignored. There is no If, which some runtimes lack for
 # dynamic shapes; so where no beat is found, the classifier gets a stand-in, whose row is dropped.
 GLUE = f"""
@@ -39,7 +38,8 @@ joined (float[samples, leads] signal, int64[given] given_peaks, float[state] mem
     end_row = Add(first_row, n_rows)
     classifier_peaks = Slice(candidates, first_row, end_row)
     classifier_signal = Identity(signal)
-    classifier_memory = Identity(memory)
+    padded_memory = Concat<axis = 0>(memory, no_memory)
+    classifier_memory = Slice(padded_memory, zero, memory_length)
 
     is_any = Greater(n_beats, zero)
     is_wanted = Or(classifier_is_beat, are_given)
@@ -71,7 +71,7 @@ def _inlined(graph: onnx.GraphProto, name: str) -> onnx.GraphProto:
 
 
 def end_to_end(classifier: onnx.ModelProto, memory_width: int) -> onnx.ModelProto:
-    """``classifier`` is the graph of a Reader. The detector is the packaged one."""
+    """``classifier`` is the graph of ``HybridNet.predict``. The detector is the packaged one."""
     glue = parser.parse_graph(GLUE)
     parts = {"detector": _inlined(onnx.load(DETECTOR).graph, "detector")}
     parts["classifier"] = _inlined(classifier.graph, "classifier")
@@ -81,27 +81,30 @@ def end_to_end(classifier: onnx.ModelProto, memory_width: int) -> onnx.ModelProt
     for node in glue.node:
         node.name = node.output[0]
         nodes += [node, *(feeds[node.output[0]].node if node.output[0] in feeds else [])]
-    defaults: dict[str, np.ndarray] = {
-        "given_peaks": np.array([-1], np.int64),  # not empty, which OpenVINO takes for a scalar
-        "memory": np.zeros(memory_width + 1, np.float32),
-    }
-    constants = [numpy_helper.from_array(value, name) for name, value in defaults.items()]
-    constants += [tensor for graph in (glue, *parts.values()) for tensor in graph.initializer]
-    shapes = parts["detector"].value_info
-    graph = helper.make_graph(nodes, "ecgnet", glue.input, glue.output, constants, value_info=shapes)
+    constants = [tensor for graph in (glue, *parts.values()) for tensor in graph.initializer]
+    constants.append(numpy_helper.from_array(np.array([memory_width + 1]), "memory_length"))
+    constants.append(numpy_helper.from_array(np.zeros(memory_width + 1, np.float32), "no_memory"))
+    graph = helper.make_graph(
+        nodes, "ecgnet", glue.input, glue.output, constants, value_info=parts["detector"].value_info
+    )
+    # An input with a default is optional in ONNX Runtime. OpenVINO turns it into a constant, unless the default is
+    # sparse. Then it keeps the input, and passes an empty tensor where none is given.
+    for name, value in (("given_peaks", np.array([-1])), ("memory", np.zeros(1, np.float32))):
+        places = numpy_helper.from_array(np.array([0]))
+        graph.sparse_initializer.append(helper.make_sparse_tensor(numpy_helper.from_array(value, name), places, [1]))
     return helper.make_model(graph, opset_imports=[helper.make_opsetid("", OPSET)], ir_version=classifier.ir_version)
 
 
 def expected_outputs(
-    reader: Reader, signal: Tensor, given_peaks: Tensor | None = None, memory: Tensor | None = None
+    net: HybridNet, signal: Tensor, given_peaks: Tensor | None = None, memory: Tensor | None = None
 ) -> tuple[Any, ...]:
-    """What the joined graph should give, from the detector's own file and the reader in torch."""
+    """What the joined graph should give, from the detector's own file and the network in torch."""
     detector_signal = signal if given_peaks is None else signal[:BLOCK]
     detected = open_session(DETECTOR).run(["peaks", "readable", "states"], {"signal": detector_signal.numpy()})
     found, readable, states = map(torch.from_numpy, detected)
     peaks = found if given_peaks is None else given_peaks
-    memory = torch.zeros(reader.memory_width + 1) if memory is None else memory
-    probabilities, trusted, is_beat, rhythm, rows = reader(signal, peaks, memory)
+    memory = torch.zeros(net.runs.width + 1) if memory is None else memory
+    probabilities, trusted, is_beat, rhythm, rows = net.predict(signal, peaks, memory)
     reliable = trusted & readable if given_peaks is None else trusted
     kept = is_beat | (given_peaks is not None)
     return (*(values[kept] for values in (peaks, probabilities, reliable, rhythm, is_beat, rows)), states)

@@ -1,63 +1,29 @@
-"""From a torch module to a compact ONNX graph."""
+"""From a torch module to a compact ONNX graph, which is checked against torch before any file is replaced."""
 
+import json
 import logging
 import sys
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import onnx
+import onnxruntime
 import torch
-from onnx import helper, numpy_helper
 from torch import Tensor, nn
 
-from ecgnet.errors import parsing
+from ecgnet.errors import InputError, parsing
+from ecgnet.inference.models import FORMAT_VERSION
+from ecgnet.io.atomic import write_pieces
+from ecgnet.version import __version__
 
 OPSET = 18
-
-
-def _merge_repeats(graph: onnx.GraphProto, weights: set[str]) -> None:
-    """Keep one of each constant and of each computation. A runtime would, but at every start."""
-    first: dict[object, list[str]] = {}
-    same: dict[str, str] = {}
-    outputs = {value.name for value in graph.output}
-
-    def is_repeat(key: object, names: list[str]) -> bool:
-        if key in first and not outputs.intersection(names):
-            same.update(zip(names, first[key], strict=True))
-            return True
-        first.setdefault(key, names)
-        return False
-
-    for node in graph.node:
-        if node.op_type == "Constant":
-            value = helper.get_attribute_value(node.attribute[0])
-            is_float = node.attribute[0].name.startswith("value_float")
-            array = (
-                numpy_helper.to_array(value)
-                if isinstance(value, onnx.TensorProto)
-                else np.array(value, np.float32 if is_float else np.int64)
-            )
-            graph.initializer.append(numpy_helper.from_array(array, node.output[0]))
-    constants = {tensor.name for tensor in graph.initializer}
-    tensors = [
-        tensor
-        for tensor in graph.initializer
-        if tensor.name in weights
-        or not is_repeat((tensor.data_type, *tensor.dims, numpy_helper.to_array(tensor).tobytes()), [tensor.name])
-    ]
-    nodes: list[onnx.NodeProto] = []
-    for node in graph.node:
-        node.input[:] = [same.get(name, name) for name in node.input]
-        node.name = str(len(nodes))  # short, since there are thousands; and unique, as older runtimes demand
-        key = (node.op_type, *node.input, *(each.SerializeToString() for each in node.attribute), len(node.output))
-        if node.op_type == "Identity" and node.output[0] not in outputs:
-            same[node.output[0]] = node.input[0]
-        elif node.output[0] not in constants and not is_repeat(key, list(node.output)):
-            nodes.append(node)
-    kept = helper.make_graph(nodes, graph.name, graph.input, graph.output, tensors, value_info=graph.value_info)
-    graph.CopyFrom(kept)
+_LARGEST_FOLDED = 1 << 22  # elements
+TOLERANCE = 1e-4
+_FLIPPED_SHARE = 1 / 300  # of a yes-or-no output, whose probability may lie within rounding of its threshold
+Inputs = Mapping[str, Tensor]
 
 
 def _keep_layout_shapes(graph: onnx.GraphProto) -> None:
@@ -73,11 +39,12 @@ def _keep_layout_shapes(graph: onnx.GraphProto) -> None:
 def to_onnx(
     net: nn.Module, inputs: Mapping[str, Tensor], dynamic: Sequence[Mapping[int, str]], outputs: Sequence[str]
 ) -> onnx.ModelProto:
-    """Each weight stays an initializer under its own name, so that other weights can take its place."""
+    """``dynamic`` names the free axes of each input."""
     import onnxscript.optimizer
+    from onnx_ir.passes import Sequential, common
 
     if sys.stderr.isatty():
-        print("tracing the network, which takes about a minute", file=sys.stderr)
+        print("tracing the network, which can take a minute", file=sys.stderr)
     logging.getLogger("torch.onnx").setLevel(logging.ERROR)
     cure = "write your own layers with torch operators alone, and with no `if` on a tensor's value"
     with warnings.catch_warnings(), parsing("the network as one graph", cure):
@@ -94,19 +61,70 @@ def to_onnx(
             optimize=False,
         )
     assert program is not None
-    weights = set(net.state_dict())
-
-    def should_fold(node: Any) -> bool | None:
-        return False if any(value is not None and value.name in weights for value in node.inputs) else None
-
     # Not the exporter's full optimiser: it is slow, and drops the addition of a small epsilon as if it were zero.
-    onnxscript.optimizer.fold_constants(program.model, onnx_shape_inference=True, should_fold=should_fold)
-    onnxscript.optimizer.remove_unused_nodes(program.model)
+    limits = {"input_size_limit": _LARGEST_FOLDED, "output_size_limit": _LARGEST_FOLDED}
+    onnxscript.optimizer.fold_constants(program.model, onnx_shape_inference=True, should_fold=lambda _: True, **limits)
+    Sequential(
+        common.RemoveUnusedNodesPass(),
+        common.LiftConstantsToInitializersPass(lift_all_constants=True, size_limit=0),
+        common.DeduplicateInitializersPass(size_limit=_LARGEST_FOLDED),
+        common.IdentityEliminationPass(),
+        common.CommonSubexpressionEliminationPass(),
+        common.RemoveUnusedNodesPass(),
+        common.ClearMetadataAndDocStringPass(),
+    )(program.model)
     model = program.model_proto
-    _merge_repeats(model.graph, weights)
     _keep_layout_shapes(model.graph)
     # The exporter's notes hold stack traces, with the paths of whoever exported.
-    graph = model.graph
-    for part in (graph, *graph.node, *graph.input, *graph.output, *graph.initializer, *graph.value_info):
-        del part.metadata_props[:]
+    for value in (*model.graph.input, *model.graph.output, *model.graph.initializer, *model.graph.value_info):
+        del value.metadata_props[:]
     return model
+
+
+def _difference(found: np.ndarray, expected: np.ndarray, may_be_nan: bool) -> float:
+    if found.shape != expected.shape:
+        return np.inf
+    if expected.dtype == bool:
+        return float(np.sum(found != expected) > _FLIPPED_SHARE * expected.size)
+    # Relative to large values, such as logits. An untrained rhythm is NaN in both.
+    errors = np.abs(found.astype(float) - expected) / np.maximum(1, np.abs(expected) * (expected.dtype.kind == "f"))
+    return float(np.nan_to_num(errors, nan=np.inf)[~(may_be_nan & np.isnan(found) & np.isnan(expected))].max(initial=0))
+
+
+def differences(model: onnx.ModelProto, reference: Callable[..., Any], trials: Sequence[Inputs]) -> dict[str, float]:
+    """For every output, the largest between ONNX Runtime's result and that of ``reference``."""
+    options = onnxruntime.SessionOptions()
+    options.log_severity_level = 4
+    session = onnxruntime.InferenceSession(model.SerializeToString(), options, providers=["CPUExecutionProvider"])
+    largest = {output.name: 0.0 for output in model.graph.output}
+    for inputs in trials:
+        with torch.no_grad():
+            expected = reference(*inputs.values())
+        expected = expected if isinstance(expected, tuple) else [expected]
+        found = session.run(None, {name: value.numpy() for name, value in inputs.items()})
+        for name, ours, theirs in zip(list(largest), found, expected, strict=True):
+            largest[name] = max(largest[name], _difference(ours, np.asarray(theirs), name == "rhythm"))
+    return largest
+
+
+def write_checked(
+    model: onnx.ModelProto,
+    reference: Callable[..., Any],
+    trials: Sequence[Inputs],
+    metadata: Mapping[str, object],
+    path: str | Path,
+    *,
+    tolerance: float = TOLERANCE,
+) -> float:
+    """Write ``model`` if it agrees with ``reference`` on every trial. Returns the largest difference."""
+    output, worst = max(differences(model, reference, trials).items(), key=lambda pair: pair[1])
+    if worst > tolerance:
+        raise InputError(
+            f"{path}: not written, since ONNX Runtime differs from torch by {worst:.2g} in {output} (limit "
+            f"{tolerance:g}); check that training did not diverge, that no layer of your own is random or depends "
+            "on the length, and upgrade torch, onnxscript and onnxruntime"
+        )
+    metadata = {"format_version": FORMAT_VERSION, "ecgnet_version": __version__, **metadata}
+    onnx.helper.set_model_props(model, {k: v if isinstance(v, str) else json.dumps(v) for k, v in metadata.items()})
+    write_pieces(path, [model.SerializeToString()])
+    return worst

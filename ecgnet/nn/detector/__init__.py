@@ -1,0 +1,1 @@
+"""The QRS detector, which also marks ventricular fibrillation and noise."""

@@ -1,0 +1,1 @@
+"""HybridNet, which labels the beats of a recording. Start reading at :mod:`.model`."""

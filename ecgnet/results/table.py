@@ -1,0 +1,180 @@
+"""The beats of a recording as arrays, and the events and figures that follow from them."""
+
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecgnet.classes import aami_classes
+from ecgnet.errors import InputError
+from ecgnet.results import rates, summary
+from ecgnet.results.events import Event, Timeline
+from ecgnet.results.kinds import find_events
+from ecgnet.results.review import Review
+from ecgnet.results.shapes import shapes_in
+from ecgnet.stretches import Stretch, overlaps
+
+PER_BEAT = ("sample", "probabilities", "reliable", "rr")
+OPTIONAL = {"corrected": bool, "shape": np.uint8}  # None stands for zeros of this type
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BeatTable:
+    """What :class:`ecgnet.Beats` holds and derives. It knows nothing of files, so the writers can depend on it."""
+
+    sample: np.ndarray
+    probabilities: np.ndarray
+    reliable: np.ndarray
+    rr: np.ndarray
+    classes: dict[str, str]
+    unreadable: list[Stretch]
+    fs: float
+    duration_s: float
+    lead: str
+    model: str
+    other_leads: tuple[str, ...] = ()
+    rhythm: dict[str, np.ndarray] | None = None
+    start: datetime | None = None
+    were_detected: bool = False  # given positions may cover only a part of the recording
+    corrected: np.ndarray | None = None  # None if no beat is
+    review: Review = Review()  # noqa: RUF009, since it cannot change
+    shape: np.ndarray | None = None  # as the beats were sorted, whatever their labels have become
+
+    def __len__(self) -> int:
+        return len(self.sample)
+
+    def __repr__(self) -> str:
+        label = self.label
+        return f"Beats({', '.join(f'{name}={np.sum(label == name)}' for name in self.classes)})"
+
+    @property
+    def leads(self) -> list[str]:
+        return [self.lead, *self.other_leads]
+
+    @property
+    def time(self) -> np.ndarray:
+        """Seconds from the start of the file."""
+        return self.sample / self.fs
+
+    @property
+    def label(self) -> np.ndarray:
+        """The most probable class of each beat."""
+        return np.array(list(self.classes))[self.probabilities.argmax(1)]
+
+    @property
+    def aami_classes(self) -> list[str]:
+        return aami_classes(self.classes)
+
+    @property
+    def is_corrected(self) -> np.ndarray:
+        return np.zeros(len(self), bool) if self.corrected is None else self.corrected
+
+    @property
+    def ventricular_shape(self) -> np.ndarray:
+        return np.zeros(len(self), np.uint8) if self.shape is None else self.shape * self.is_reliably("V")
+
+    def is_reliably(self, letter: str) -> np.ndarray:
+        """Whether each beat is reliable, and of a class with this AAMI letter."""
+        return self.reliable & (np.array(self.aami_classes) == letter)[self.probabilities.argmax(1)]
+
+    @property
+    def is_readable(self) -> np.ndarray:
+        return self.reliable | ~overlaps(self.unreadable, self.time, self.time)
+
+    def relabelled(self, rows: ArrayLike, label: str) -> Self:
+        """New beats, in which these rows have that label for sure, and are reliable.
+
+        Args:
+            rows: indices, or a mask.
+            label: one of ``classes``.
+
+        Example:
+            >>> ecgnet.annotate("recording.csv").relabelled([0, 1], "V").label[:3].tolist()
+            ['V', 'V', 'N']
+        """
+        if label not in list(self.classes):
+            raise InputError(f"the label {label!r} is unknown; use one of {', '.join(self.classes)}")
+        is_chosen = np.zeros(len(self), bool)
+        try:
+            is_chosen[np.asarray(rows) if np.size(rows) else slice(0)] = True
+        except IndexError as error:
+            raise InputError(
+                f"rows must be indices of the {len(self)} beats, or a mask of them, and not samples"
+            ) from error
+        sure = np.array([name == label for name in self.classes], self.probabilities.dtype)
+        return replace(
+            self,
+            probabilities=np.where(is_chosen[:, None], sure, self.probabilities),
+            reliable=self.reliable | is_chosen,
+            corrected=self.is_corrected | is_chosen,
+        )
+
+    def rows(self, index: np.ndarray) -> Self:
+        """The beats at these indices, or where this mask is set."""
+        rhythm = self.rhythm and {name: values[index] for name, values in self.rhythm.items()}
+        present = (name for name in (*PER_BEAT, *OPTIONAL) if getattr(self, name) is not None)
+        return replace(self, rhythm=rhythm, **{name: getattr(self, name)[index] for name in present})
+
+    def timeline(self, start_s: float = 0.0) -> Timeline:
+        is_ascending = (np.diff(self.sample) > 0).all()
+        beats = self if is_ascending else self.rows(np.unique(self.sample, return_index=True)[1])
+        aami = np.array(self.aami_classes)[beats.probabilities.argmax(1)]
+        return Timeline(
+            time=beats.time,
+            aami=aami,
+            reliable=beats.reliable,
+            corrected=beats.is_corrected,
+            shape=beats.ventricular_shape,
+            rr=beats.rr,
+            rhythm=beats.rhythm or {},
+            unreadable=self.unreadable,
+            start_s=start_s,
+            stop_s=self.duration_s,
+            is_complete=self.were_detected,
+        )
+
+    def heart_rate(self) -> np.ndarray:
+        """Beats a minute over the eight intervals up to each beat; NaN unless all lie between reliable beats."""
+        _, first, order = np.unique(self.sample, return_index=True, return_inverse=True)
+        return rates.heart_rate(rates.between_two(self.reliable[first], self.rr[first]))[order]
+
+    def nn_intervals(self) -> tuple[np.ndarray, np.ndarray]:
+        """The time at which each normal-to-normal interval ends, and its length, in seconds.
+
+        They lie between two reliable N beats, outside atrial fibrillation and unreadable stretches.
+
+        Example:
+            >>> times, intervals = ecgnet.annotate("recording.csv").nn_intervals()
+            >>> bool(0.7 < intervals.mean() < 1)
+            True
+        """
+        return summary.nn_series(self.timeline(), self.events())
+
+    def events(self) -> list[Event]:
+        """The findings in time order, each with ``kind``, ``start_s``, ``stop_s``, ``beats`` and ``rate_bpm``.
+
+        Atrial fibrillation and pacing were looked for only if ``rhythm`` has them.
+        """
+        line = self.timeline()
+        return self.review.applied(line, find_events(line))
+
+    def summary(self) -> dict[str, Any]:
+        """Plain values, as the JSON output has them. Only reliable beats are counted."""
+        line = self.timeline()
+        labels = self.label[self.reliable]
+        counts = {name: int(np.sum(labels == name)) for name in self.classes}
+        return {
+            "duration_s": round(self.duration_s, 3),
+            "analysable_s": round(summary.analysable_seconds(line), 3),
+            "lead": self.lead,
+            "leads": self.leads,
+            "beats": len(self),
+            "reliable_beats": len(labels),
+            "heart_rate_bpm": summary.heart_rates(line),
+            "counts": counts,
+            "burden_percent": {name: round(100 * count / max(1, len(labels)), 3) for name, count in counts.items()},
+            "ventricular_shapes": [shape._asdict() for shape in shapes_in(line)],
+            **summary.rhythm_figures(line, self.events()),
+        }
