@@ -1,11 +1,13 @@
 """The examples run from a built wheel, outside the checkout."""
 
 import os
+import re
 import subprocess
 import sys
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hatchling.builders.wheel import WheelBuilder
 
@@ -76,3 +78,31 @@ def test_fine_tune(python, run, tmp_path):
 def test_sweep(python, tiny_config, tmp_path):
     assert (tmp_path / python(example("sweep"), tiny_config).split()[-1]).is_file()
     assert len(list(tmp_path.glob("runs/sweep/*/model.ckpt"))) == 2
+
+
+def test_beats_csv(python, tmp_path):
+    for seed, name in enumerate(["train", "test"]):
+        ecg = synthetic_ecg(400, 125, seed)
+        beats = ecg.signal[ecg.peaks[:-3, None] + np.arange(187)]
+        np.savetxt(tmp_path / name, np.c_[beats, 2 * (ecg.symbols[:-3] == "V")], delimiter=",")
+    assert re.search(r"test_f1_V\W+1\.0", python(example("beats_csv"), "train", "test", "6"))
+    assert (tmp_path / "beats.onnx").exists()
+
+
+def test_ablation(python, patients):
+    scores = re.findall(r"F1 of V ([\d.]+)", python(example("ablation"), patients, "2", "15"))
+    assert [float(score) > 0.8 for score in scores] == [True] * 3
+
+
+def test_attribution(python, patients):
+    shares = dict(re.findall(r"(\w+): (-?\d+)%", python(example("attribution"), patients)))
+    assert list(shares) == ["cnn", "dwt", "cumulant", "bispectrum", "teager"]
+    assert int(shares["cnn"]) > 0
+
+
+def test_with_torchaudio(python):
+    try:
+        pytest.importorskip("torchaudio")
+    except OSError:
+        pytest.skip("torchaudio's build does not match this torch")
+    assert "(8, 3); the gradient reaches the signal: True" in python(example("with_torchaudio"))

@@ -11,8 +11,6 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from ecgnet.nn.generations import GENERATIONS
-from ecgnet.nn.generations.third.network import ThirdGeneration
 from matplotlib.figure import Figure
 from scipy.stats import t as student
 
@@ -35,12 +33,11 @@ CALIBRATION = "svdb: 827"
 WITHOUT_LIKENESS = 30
 
 
-class WithoutLikeness(ThirdGeneration):
+class WithoutLikeness(HybridNet):
+    generation = WITHOUT_LIKENESS
+
     def shape_branches(self):
-        return {name: branch for name, branch in super().shape_branches().items() if name != "likeness"}
-
-
-GENERATIONS[WITHOUT_LIKENESS] = WithoutLikeness
+        return {name: branch for name, branch in super().shape_branches().items() if name != "similarity"}
 
 
 def parameters(config):

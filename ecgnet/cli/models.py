@@ -1,9 +1,6 @@
 """Commands that fetch data and train, export and score models."""
 
-import gc
 import json
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -21,17 +18,6 @@ _end_to_end = click.option(
     default=None,
     help="With the detector, every lead, rhythm and reliability, if the model has them; or the classifier alone.",
 )
-
-
-@contextmanager
-def _importing() -> Iterator[None]:
-    """Torch and Lightning make very many lasting objects, and searching them for garbage takes seconds."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def _check_suffix(output: Path, *suffixes: str) -> None:
@@ -78,7 +64,7 @@ def train(files: tuple[str, ...], overrides: tuple[str, ...]) -> None:
 def export(checkpoint: str, output: Path, end_to_end: bool | None, trust_code: bool) -> None:
     """Export a checkpoint, or a shipped model by its name, to ONNX. The result is checked against torch."""
     _check_suffix(output, ".onnx")
-    with _importing():
+    with options.importing():
         from ecgnet.training import export
 
     difference = export(checkpoint, output, end_to_end=end_to_end, trust_code=trust_code)
@@ -121,7 +107,7 @@ def adapt(
     _check_suffix(output, ".onnx", ".ckpt")
     if labels and options.was_given("annotator"):
         raise InputError("--labels and --annotator both name the labels; leave one out")
-    with _importing():
+    with options.importing():
         from ecgnet.io.source import ReadOptions
         from ecgnet.training import BeatClassifier, export
         from ecgnet.training.adapt import adapt_to_file

@@ -1,7 +1,9 @@
 """Options that several commands share."""
 
+import gc
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +27,17 @@ def _shard(_context: click.Context, _option: click.Parameter, value: str) -> tup
     if not match or int(match[1]) >= int(match[2]):
         raise click.BadParameter("give I/N with I from 0 to N-1, such as 0/8.")
     return int(match[1]), int(match[2])
+
+
+@contextmanager
+def importing() -> Iterator[None]:
+    """Imports make very many lasting objects. Searching them for garbage takes time, and again at the exit."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def was_given(option: str) -> bool:

@@ -48,7 +48,8 @@ def _run(task_type: Any, inputs: tuple[Path, ...], output: str, format: str, **s
 @click.option("--device", type=click.Choice(["cpu", "cuda"]), default="cpu", show_default=True)
 def annotate(**settings: Any) -> int:
     """Find and label the beats of recordings or folders."""
-    from ecgnet.cli.tasks import AnnotateTask
+    with options.importing():
+        from ecgnet.cli.tasks import AnnotateTask
 
     return _run(AnnotateTask, **settings)
 

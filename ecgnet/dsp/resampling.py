@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 FILTER_REACH = 8  # samples of the lower rate, to either side
-_BLOCK_SAMPLES, _BLOCKS_AT_ONCE = 48, 4096
+_BLOCK_SAMPLES, _BLOCKS_AT_ONCE = 48, 1024
 
 
 def rate_ratio(fs: float, target: float) -> Fraction:

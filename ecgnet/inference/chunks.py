@@ -26,9 +26,10 @@ from ecgnet.stretches import Stretch
 
 CHUNK_BLOCKS = 1350  # 40 minutes of one lead
 _SHARES_BY_LEADS = (1, 0.7, 0.45)  # of that, for one, two and more: each lead needs memory of its own
-PIECE_VALUES = 1 << 19  # read at a time, over all leads
+PIECE_VALUES = 1 << 17  # read at a time, over all leads
 _LARGEST_VALUE = 1e15
 _MOST_THREADS = 4
+_REUSED_BYTES = 1 << 23
 Result = TypeVar("Result")
 
 
@@ -123,7 +124,9 @@ def read_excerpts(
     dead = [stretches.merged(own) for own in dead]
     for ratio, by_lead in zip(ratios, parts, strict=True):
         begin, end = (round(sample / ratios[0] * ratio) for sample in (start, stop))
-        whole = np.stack([np.concatenate(lead) for lead in by_lead], 1)
+        whole = np.empty((sum(map(len, by_lead[0])), len(by_lead)), np.float32)
+        for column, pieces in zip(whole.T, by_lead, strict=True):
+            np.concatenate(pieces, out=column)
         origin = int(own_start * ratio)
         signal = whole[begin - origin : end - origin]
         excerpts.append(Excerpt(signal, begin, ratio, fs * float(ratio), own_stop / fs, dead, leads))
@@ -178,6 +181,9 @@ def over_chunks(
 ) -> Iterator[tuple[Chunk, Result]]:
     """In order. Threads work a few chunks ahead, so that reading and computing overlap in bounded memory."""
     threads = min(thread_count(), len(chunks))
+    np.empty(
+        _REUSED_BYTES, np.uint8
+    )  # once glibc has freed so large a block, it reuses smaller ones without page faults
     if threads == 1:
         yield from ((chunk, work(chunk)) for chunk in with_progress(chunks, "labelling", progress))
         return

@@ -14,7 +14,9 @@ _NEIGHBOUR_WEIGHT = 6  # of all together at distance zero; the beat itself weigh
 _USUAL_REACH = 60  # beats to either side
 _SURE = 0.99
 _RECENT_BEATS = 1024  # so many of the latest beats are remembered, and as many from all the time before
-_BLOCK_ROWS = 256
+_BLOCK_ROWS = 64  # whose distances stay in the cache
+_SIZED_BEATS = 256
+_FAR = 1e30
 _T_WAVE_WEIGHT = 0.5
 _FAINTEST_LEAD = 0.05  # of the largest: a dead lead's noise must not be blown up to the size of beats
 
@@ -38,37 +40,46 @@ def _features(outlines: np.ndarray) -> np.ndarray:
 
 def _with_equal_leads(features: np.ndarray) -> np.ndarray:
     """``(beats, leads * features)``, in which each lead counts alike."""
-    sizes = np.median(np.abs(features[:: 1 + len(features) // _BLOCK_ROWS]).max(-1), 0)
+    sizes = np.median(np.abs(features[:: 1 + len(features) // _SIZED_BEATS]).max(-1), 0)
     sizes = np.maximum(sizes, _FAINTEST_LEAD * sizes.max()) + 1e-30
     return (features / sizes[:, None]).reshape(len(features), -1)
 
 
 def _smoothed(points: np.ndarray, probability: np.ndarray, is_reference: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """These rows' probability of being ventricular, smoothed over their nearest neighbours among the references."""
-    usual = running_mean(points, np.square(1 - probability) + 1e-3, _USUAL_REACH)
+    usual = running_mean(points, np.square(1 - probability) + 1e-3, _USUAL_REACH, rows)
     # A neighbour that is no nearer than the usual beat has no weight, so a lone ventricular beat stays one.
-    reaches = np.square(points[rows] - usual[rows]).sum(1) + 1e-9
+    reach = np.square(points[rows] - usual).sum(1) + 1e-9
+    own, other, distance = _nearest(points, is_reference, rows, reach)
+    # Copies of one beat tie, and must not weigh more for it.
+    weights = _NEIGHBOUR_WEIGHT * (1 - distance / reach[own]).clip(0, 1) / np.bincount(own).clip(_NEIGHBOURS)[own]
+    # A mean of squares, so that a few sure beats outweigh many that are doubtful for their timing.
+    squares = np.square(probability[rows]) + np.bincount(own, weights * np.square(probability[other]), len(rows))
+    return np.sqrt(squares / (1 + np.bincount(own, weights, len(rows))))
+
+
+def _nearest(points: np.ndarray, is_reference: np.ndarray, rows: np.ndarray, reach: np.ndarray) -> list[np.ndarray]:
+    """Each row's nearest references within its ``reach``: the row's place, the reference, and the squared distance."""
     lengths = np.square(points).sum(1)
-    others = np.where(is_reference, lengths, np.inf).astype(points.dtype)
-    count = min(_NEIGHBOURS, len(points))
-    smoothed = []
+    # One product gives the distances, less each row's own length.
+    queries = np.c_[-2 * points[rows], np.ones(len(rows), points.dtype)]
+    references = np.c_[points, np.where(is_reference, lengths, _FAR)].T.copy()
+    limits = reach - lengths[rows]
+    found = []
     for start in range(0, len(rows), _BLOCK_ROWS):
-        block = rows[start : start + _BLOCK_ROWS]
-        # The nearest references. A beat's own length is the same for all of them, and comes in afterwards.
-        distances = (-2 * points[block]) @ points.T
-        distances += others
-        distances[np.arange(len(block)), block] = np.inf
-        furthest = np.partition(distances, count - 1, 1)[:, count - 1, None]
-        reach = reaches[start : start + _BLOCK_ROWS]
-        is_near = distances <= np.minimum(furthest, (reach - lengths[block])[:, None])
-        own, other = np.divmod(np.flatnonzero(is_near), len(points))
-        closeness = (1 - (distances[own, other] + lengths[block[own]]) / reach[own]).clip(0, 1)
-        # Copies of one beat tie, and must not weigh more for it.
-        weights = _NEIGHBOUR_WEIGHT * closeness / np.bincount(own).clip(_NEIGHBOURS)[own]
-        # A mean of squares, so that a few sure beats outweigh many that are doubtful for their timing.
-        squares = np.square(probability[block]) + np.bincount(own, weights * np.square(probability[other]), len(block))
-        smoothed.append(np.sqrt(squares / (1 + np.bincount(own, weights, len(block)))))
-    return np.concatenate(smoothed)
+        block = slice(start, start + _BLOCK_ROWS)
+        distances = queries[block] @ references
+        distances[np.arange(len(distances)), rows[block]] = _FAR
+        is_near = distances <= limits[block, None]
+        # Most rows have few references within their reach, and need no ranking.
+        if len(crowded := np.flatnonzero(np.bitwise_count(np.packbits(is_near, 1)).sum(1) > _NEIGHBOURS)):
+            own = distances[crowded]
+            is_near[crowded] = own <= np.partition(own, _NEIGHBOURS - 1, 1)[:, _NEIGHBOURS - 1, None]
+        near = np.flatnonzero(is_near)
+        found.append((near + start * len(points), distances.ravel()[near]))
+    places, partial_distances = map(np.concatenate, zip(*found, strict=True))
+    own, other = np.divmod(places, len(points))
+    return [own, other, partial_distances + lengths[rows][own]]
 
 
 class NeighbourSmoothing:

@@ -145,14 +145,14 @@ def at_unit_size(shapes: np.ndarray) -> np.ndarray:
     return shapes.clip(-_LARGEST_VALUE, _LARGEST_VALUE, out=shapes)
 
 
-def running_mean(values: np.ndarray, weight: np.ndarray, reach: int) -> np.ndarray:
-    """The weighted mean of the rows within ``reach`` of each."""
-
-    def window_sums(x: np.ndarray) -> np.ndarray:
-        totals = np.cumsum(np.pad(x, ((reach + 1, reach), (0, 0))), 0, dtype=np.float64)
-        return totals[2 * reach + 1 :] - totals[: -2 * reach - 1]
-
-    return (window_sums(values * weight[:, None]) / window_sums(weight[:, None])).astype(np.float32)
+def running_mean(values: np.ndarray, weight: np.ndarray, reach: int, rows: np.ndarray | None = None) -> np.ndarray:
+    """The weighted mean of the rows within ``reach`` of each, or of each of ``rows``."""
+    rows = np.arange(len(values)) if rows is None else rows
+    totals = np.zeros((values.shape[1] + 1, len(values) + 1))
+    totals[:-1, 1:], totals[-1, 1:] = values.T * weight, weight
+    totals = totals.cumsum(1).T
+    sums = totals[(rows + reach + 1).clip(max=len(values))] - totals[(rows - reach).clip(0)]
+    return (sums[:, :-1] / sums[:, -1:]).astype(np.float32)
 
 
 def principal_parts(values: np.ndarray, weight: np.ndarray, count: int) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Beats, events and waves as CSV and JSON. No CSV cell holds text from an input."""
 
 import json
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -18,7 +17,6 @@ from ecgnet.results.waves import Waves
 JSON_FORMAT = 1
 _NEARLY_SURE = 0.99999
 _BLOCK_ROWS = 20_000
-_NAN = re.compile(r"nan(?<![^,\n]nan)(?=[,\n])")
 
 
 def beside(main: Path, ending: str) -> Path:
@@ -35,12 +33,28 @@ def _blocks(columns: Mapping[str, np.ndarray]) -> Iterator[dict[str, np.ndarray]
 def _csv(columns: Mapping[str, tuple[np.ndarray, int | None]]) -> Iterator[bytes]:
     """Each column comes with its number of decimals, or None for text. NaN is an empty cell."""
     yield f"{','.join(columns)}\n".encode()
-    row = ",".join("%s" if decimals is None else f"%.{decimals}f" for _, decimals in columns.values()) + "\n"
     for block in _blocks({name: values for name, (values, _) in columns.items()}):
-        cells = np.empty((len(next(iter(block.values()))), len(block)), object)
-        for index, values in enumerate(block.values()):
-            cells[:, index] = values
-        yield _NAN.sub("", row * len(cells) % tuple(cells.ravel())).encode()
+        count = len(next(iter(block.values())))
+        commas = np.full((count, 1), ord(","), np.uint8)
+        rows = np.hstack([part for name in block for part in (_cells(block[name], columns[name][1]), commas)])
+        rows[:, -1] = ord("\n")
+        yield rows[rows > 0].tobytes()
+
+
+def _cells(values: np.ndarray, decimals: int | None) -> np.ndarray:
+    """A row of characters for each value, padded with zeros. A day has a million, for which ``%`` is too slow."""
+    if decimals is None:
+        return values.astype("S")[:, None].view(np.uint8)
+    is_known = np.isfinite(values)
+    rest = np.rint(np.abs(np.where(is_known, values, 0), dtype=float) * 10**decimals).astype(np.int64)
+    sign, characters = (values < 0) * (rest > 0) * ord("-"), list[Any]()
+    while len(characters) <= decimals + bool(decimals) or rest.any():
+        if decimals and len(characters) == decimals:
+            characters.append(np.full(len(values), ord(".")))
+        is_shown = (rest > 0) | (len(characters) <= decimals + bool(decimals))
+        characters.append((rest - rest // 10 * 10 + ord("0")) * is_shown)
+        rest //= 10
+    return np.array([sign, *characters[::-1]], np.uint8).T * is_known[:, None]
 
 
 def beat_columns(beats: BeatTable) -> dict[str, tuple[np.ndarray, int | None]]:

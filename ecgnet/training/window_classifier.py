@@ -86,8 +86,8 @@ class WindowClassifier(Classifier):
             }
         }
 
-    def forward(self, *inputs: Tensor) -> Tensor:
-        return self.net(*inputs)
+    def forward(self, windows: Tensor, covariates: Tensor | None = None) -> Tensor:
+        return self.net(windows) if covariates is None else self.net(windows, covariates)
 
     def setup(self, stage: str) -> None:
         super().setup(stage)
@@ -111,13 +111,10 @@ class WindowClassifier(Classifier):
             else:
                 self._class_weights = shares**-self.balance
 
-    def on_after_batch_transfer(self, batch: Sequence[Tensor], dataloader_idx: int = 0) -> Sequence[Tensor]:
-        if not hasattr(self.net, "window_shape"):  # for the export
-            self.net.window_shape = tuple(batch[0].shape[1:])
-        return batch
-
     def logits_and_targets(self, batch: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
         *inputs, targets = batch
+        if not hasattr(self.net, "window_shape"):  # for the export
+            self.net.window_shape = tuple(inputs[0].shape[1:])
         logits = self(*inputs)
         n_logits, n_names = logits.shape[-1], len(self.class_names)
         # Class indices need not reach the last logit, but names and columns must match.

@@ -180,7 +180,7 @@ def test_inference_imports_no_torch(patients):
 
 
 def test_a_validation_patient_from_file_to_labels(database):
-    result = evaluate([database("mitdb") / "205"], load_model("default"), Protocol(detector="learned"))
+    result = evaluate([database("mitdb") / "205"], load_model("default"), Protocol(detector="learned", keep_seen=True))
     assert result["literature"]["detection"]["f1"] > 99.5
     assert result["literature"]["classes"]["V"]["f1"] > 90
 

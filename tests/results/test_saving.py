@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import ecgnet
+from ecgnet.results.writers import _csv
 from tests.synthetic import write_csv
 
 
@@ -36,3 +37,15 @@ def test_the_frame_is_the_csv(source, tmp_path):
     assert list(frame) == list(table)
     assert list(frame.pop("label")) == list(table.pop("label"))
     np.testing.assert_allclose(frame.astype(float), table, atol=1e-4)
+
+
+@pytest.mark.parametrize("decimals", [0, 1, 5])
+def test_numbers_are_written_as_python_writes_them(decimals):
+    values = np.r_[0, 1, 9.999996, 10, -3.25, 1e9, np.random.default_rng(0).normal(0, 30, 500)].astype(np.float32)
+    values = values[values.round(decimals).astype(bool) | (values >= 0)]  # Python writes -0
+    table = _csv(
+        {"x": (np.r_[values, np.float32("nan")], decimals), "y": (np.resize(["N", "PVC"], len(values) + 1), None)}
+    )
+    rows = [line.split(",") for line in b"".join(table).decode().splitlines()[1:]]
+    assert [x for x, _ in rows] == [*(f"{value:.{decimals}f}" for value in values.tolist()), ""]
+    assert [y for _, y in rows[:2]] == ["N", "PVC"]

@@ -80,13 +80,13 @@ def test_a_beat_dataset_brings_its_labels_and_its_patients(patients):
     torch.testing.assert_close(data.tensors[0][7, 0], beats[7][0])
 
 
-@pytest.mark.parametrize(("balance", "share"), [(0, 0.1), (1, 1 / 3)])
+@pytest.mark.parametrize(("balance", "share"), [(0, np.mean(Y == 2)), (1, 1 / 3)])
 def test_balance_gives_a_rare_class_its_weight(balance, share):
     logits = torch.zeros(3, requires_grad=True)
     model = WindowClassifier(torch.nn.Identity(), balance=balance)
     model.prepare_for(WindowDataModule(X, Y, groups=GROUPS, validation=0))
     model.loss([logits.expand(240, 3), torch.tensor(Y)]).backward()
-    assert 1 / 3 - logits.grad[2] == pytest.approx(share, abs=0.03)
+    assert 1 / 3 - logits.grad[2] == pytest.approx(share, abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -57,9 +57,11 @@ class _Part:
     frames: int
 
     def values(self, counts: np.ndarray, unit: str) -> np.ndarray:
-        own = counts[:, self.column : self.column + self.signal.per_frame].ravel()
-        values = (own - float(self.signal.baseline)) / self.signal.gain
-        values[own == self.file.missing] = np.nan
+        values = counts[:, self.column : self.column + self.signal.per_frame].astype(float).ravel()
+        if counts.min() <= self.file.missing:
+            values[values == self.file.missing] = np.nan
+        values -= self.signal.baseline
+        values /= self.signal.gain
         own_unit, wanted_unit = millivolts_per(self.signal.unit), millivolts_per(unit)
         return values * (own_unit / wanted_unit) if own_unit and wanted_unit and own_unit != wanted_unit else values
 

@@ -19,11 +19,10 @@ def _signed(values: np.ndarray, bits: int) -> np.ndarray:
 
 def _format_212(raw: np.ndarray) -> np.ndarray:
     """Two samples in three bytes. The middle one holds the upper four bits of each, and so their signs."""
-    middle = raw[1::3].view(np.int8).astype(np.int16)
-    samples = np.empty((len(middle), 2), np.int16)
-    samples[:, 0] = (middle << 12 >> 4) | raw[0::3]
-    samples[:, 1] = (middle >> 4 << 8) | raw[2::3]
-    return samples.ravel()
+    # Each three bytes as one word, in which both samples are moved to the top of a half.
+    words = np.ndarray(len(raw) // 3, "<u4", np.append(raw, np.uint8(0)), strides=3).copy()
+    halves = (words & 0xFF0FFF) << 4 | (words & 0xF000) << 16
+    return halves.astype("<u4", copy=False).view("<i2") >> 4
 
 
 def _format_310(raw: np.ndarray) -> np.ndarray:

@@ -21,6 +21,8 @@ from ecgnet.nn.functional.common import (
 from ecgnet.nn.functional.correlation import correlate
 from ecgnet.nn.functional.wavelets import dwt
 
+_FEW_LAGS = 8
+
 
 def cumulant2(x: Tensor, max_lag: int) -> Tensor:
     """Autocovariance ``mean_n x[n] x[n + i]``.
@@ -48,6 +50,13 @@ def cumulant2(x: Tensor, max_lag: int) -> Tensor:
 
 def _quadrant(padded: Tensor, max_lag: int) -> Tensor:
     """The sums behind the quadrant of :func:`cumulant3`, from rows with ``max_lag`` zeros on each side."""
+    if torch.compiler.is_exporting() and max_lag <= _FEW_LAGS:
+        # ONNX Runtime is slow at many small matrix products, and quick along a last axis of all the rows.
+        columns, length = padded.reshape(-1, padded.shape[-1]).T, padded.shape[-1] - 2 * max_lag
+        lagged = [columns[start : start + length] for start in range(2 * max_lag + 1)]
+        later = torch.stack(lagged[max_lag:])
+        sums = torch.cat([(later * (earlier * lagged[max_lag])).sum(1) for earlier in lagged[: max_lag + 1]])
+        return sums.T.reshape(*padded.shape[:-1], max_lag + 1, max_lag + 1)
     past, future = shifts(padded[..., : -max_lag or None], max_lag + 1), shifts(padded[..., max_lag:], max_lag + 1)
     # BLAS is twice as fast on these small matrices when neither is a transposed view.
     return matmul(past * past[..., -1:, :], future.transpose(-1, -2).contiguous())

@@ -42,6 +42,16 @@ class Branch(nn.Module):
         raise NotImplementedError
 
 
+class _AlongTime(nn.Conv2d):
+    """A 1D convolution of ``(batch, channels, time, beats)``. With the beats last, a CPU runs it nearly twice as fast."""
+
+    def __init__(self, n_in: int, n_out: int, kernel: int) -> None:
+        super().__init__(n_in, n_out, (1, kernel), (1, kernel // 2), (0, kernel // 4))
+
+    def forward(self, x: Tensor) -> Tensor:
+        return F.conv2d(x, self.weight.mT, self.bias, self.stride[::-1], self.padding[::-1])
+
+
 class CnnBranch(Branch):
     """A 1D-CNN on the beat, on its difference from the usual beat, and on the mean of the nearest beats.
 
@@ -54,20 +64,14 @@ class CnnBranch(Branch):
         super().__init__()
         self.width = 2 * channels
         first = max(1, 3 * channels // 4)
-        # Height-1 kernels over (beats, time): the same 1D convolution, on far faster CPU kernels.
-        self.convolutions = nn.Sequential(
-            nn.Conv2d(3, first, (1, 8), (1, 4), (0, 2)),
-            nn.ReLU(inplace=True),
-            nn.Conv2d(first, channels, (1, 4), (1, 2), (0, 1)),
-            nn.ReLU(inplace=True),
-        )
+        self.convolutions = nn.Sequential(_AlongTime(3, first, 8), nn.ReLU(), _AlongTime(first, channels, 4), nn.ReLU())
         self.linear = nn.Linear(channels * WINDOW // _CNN_STRIDE, self.width)
 
     def forward(self, inputs: BeatInputs) -> Tensor:
         nearest = inputs.neighbours.weighted_mean(inputs.beat, NEAR_BEATS, inputs.weight)
-        channels = torch.stack([inputs.beat, inputs.difference, nearest.to(inputs.beat.dtype)], -1).flatten(1, 2)
-        maps = self.convolutions(channels.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
-        return self.linear(maps.flatten(-2)).reshape(*inputs.beat.shape[:-1], self.width)
+        views = (inputs.beat, inputs.difference, nearest.to(inputs.beat.dtype))
+        maps = self.convolutions(torch.stack([view.flatten(1, 2).mT for view in views], 1))
+        return self.linear(maps.transpose(1, 2).flatten(1, 2).mT).reshape(*inputs.beat.shape[:-1], self.width)
 
 
 class SimilarityBranch(Branch):

@@ -70,8 +70,9 @@ class BeatInputs(NamedTuple):
 
 def cut_spans(signal: Tensor, peaks: Tensor) -> tuple[Tensor, Tensor]:
     """From ``(time, leads)``: spans ``(beats, leads, SPAN)``, and the seconds since the previous beat."""
-    index = peaks[:, None] + torch.arange(-SPAN_PEAK, SPAN - SPAN_PEAK, device=peaks.device)
-    spans = samples_at(signal.T, index.clamp(0, signal.shape[0] - 1))
+    padded = torch.cat([signal[:1].expand(SPAN_PEAK, -1), signal, signal[-1:].expand(SPAN - SPAN_PEAK, -1)])
+    index = peaks.clamp(0, signal.shape[0])[:, None] + torch.arange(SPAN, device=peaks.device)
+    spans = samples_at(padded.T, index)
     previous = torch.cat([peaks[:1], peaks])[:-1]
     return spans.transpose(0, 1), (peaks - previous).to(signal.dtype) / RATE
 
@@ -149,7 +150,8 @@ class FrontEnd(nn.Module):
         """The filtered window and the unfiltered samples of each beat, moved by ``shift``."""
         whole = shift.floor()
         raw = spans.gather(-1, whole.long().clamp(-_MAX_SHIFT, _MAX_SHIFT) + self.window_index)
-        windows = torch.lerp(raw[..., :-1], raw[..., 1:], shift - whole) @ self.window_filter
+        earlier = raw[..., :-1]
+        windows = (earlier + (shift - whole) * (raw[..., 1:] - earlier)) @ self.window_filter  # lerp exports slowly
         return windows, raw[..., _UNFILTERED_START : _UNFILTERED_START + UNFILTERED]
 
     def forward(self, spans: Tensor, intervals: Tensor, near: Neighbours) -> BeatInputs:

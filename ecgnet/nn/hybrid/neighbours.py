@@ -25,14 +25,18 @@ class Neighbours(ABC):
         """Like :meth:`mean`, with a ``weight`` whose last axis has length one."""
         return self.mean(x * weight, width) / self.mean(weight, width).clamp(min=_LEAST_WEIGHT)
 
+    def both_sides(self, x: Tensor, distance: int) -> tuple[Tensor, Tensor]:
+        return self.shifted(x, -distance), self.shifted(x, distance)
+
     def between(self, x: Tensor, distance: int) -> Tensor:
         """Each beat's features between those of the beats ``distance`` away."""
-        return torch.cat([self.shifted(x, -distance), x, self.shifted(x, distance)], -1)
+        earlier, later = self.both_sides(x, distance)
+        return torch.cat([earlier, x, later], -1)
 
     def around(self, x: Tensor, distance: int, width: int, pooled: int) -> Tensor:
         """Each beat between those ``distance`` away, then the mean of its first ``pooled`` features."""
-        parts = [self.shifted(x, -distance), x, self.shifted(x, distance), self.mean(x[..., :pooled], width)]
-        return torch.cat(parts, -1)
+        earlier, later = self.both_sides(x, distance)
+        return torch.cat([earlier, x, later, self.mean(x[..., :pooled], width)], -1)
 
 
 def _padded(x: Tensor, before: int, after: int) -> Tensor:
@@ -47,6 +51,10 @@ class WholeRecording(Neighbours):
 
     def shifted(self, x: Tensor, offset: int) -> Tensor:
         return _padded(x, 0, offset)[:, offset:] if offset > 0 else _padded(x, -offset, 0)[:, :offset]
+
+    def both_sides(self, x: Tensor, distance: int) -> tuple[Tensor, Tensor]:
+        padded = _padded(x, distance, distance)
+        return padded[:, : -2 * distance], padded[:, 2 * distance :]
 
     @staticmethod
     def _pooled(x: Tensor, width: int) -> Tensor:

@@ -2,6 +2,7 @@
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional as F
 
 from ecgnet.nn.hybrid.neighbours import WholeRecording
 from ecgnet.nn.hybrid.outputs import AAMI_LETTERS, CONDITIONS, RUN_LETTERS, BeatLogits
@@ -17,12 +18,14 @@ _CARRIED_WEIGHT = 0.9
 
 def latched(begins: Tensor, ends: Tensor) -> Tensor:
     """For masks ``(beats, ...)``: whether a run has begun since the last beat at which one ended."""
-    begun = begins.long().cumsum(0)
-    ended = ends.long()
-    section = ended.cumsum(0)
-    # The count of beginnings at each ending, handed on to the beats after it. Section 0 has had no ending.
-    at_endings = torch.cat([begun[:1], begun]).mul(0).scatter_add(0, section * ended, begun * ended)
-    return begun > at_endings.gather(0, section)
+    # Each column is followed by an ending, so that all can be read as one.
+    first, last = (
+        F.pad(mask.flatten(1).T.int(), (0, 1), value=end).flatten() for mask, end in ((begins, 0), (ends, 1))
+    )
+    begun = first.cumsum(0)
+    at_endings = F.pad(begun.index_select(0, last.nonzero()[:, 0]), (1, 0))
+    is_latched = begun > at_endings.gather(0, last.cumsum(0))
+    return is_latched.unflatten(0, (-1, begins.shape[0] + 1))[:, :-1].T.reshape(begins.shape)
 
 
 class RunTracker(nn.Module):

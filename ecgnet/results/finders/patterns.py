@@ -30,7 +30,7 @@ _spellings: WeakKeyDictionary[Timeline, _Spelling] = WeakKeyDictionary()  # seve
 
 def _text(letters: np.ndarray) -> str:
     """``"".join`` would make an object of each of a million letters."""
-    return letters.astype("S1").tobytes().decode()
+    return letters.astype("<U1").tobytes().decode("utf-32-le")
 
 
 def _mend_strays(line: Timeline, letters: np.ndarray, beat: np.ndarray) -> None:

@@ -69,7 +69,7 @@ class BeatDataset(Dataset[tuple[Tensor, int]]):
     def __getitem__(self, index: int) -> tuple[Tensor, int]:
         return self.windows([index])[0], int(self.targets[index])
 
-    def windows(self, rows: Sequence[int] | slice = slice(None)) -> Tensor:
+    def windows(self, rows: Sequence[int] | np.ndarray | slice = slice(None)) -> Tensor:
         """``(beats, 200)``; by default of all beats."""
         windows = torch.from_numpy(self._corpus.cut(self._corpus.peaks[self._beats[rows]]))
         return windows - windows.median(1, keepdim=True).values

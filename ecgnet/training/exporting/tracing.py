@@ -45,7 +45,8 @@ def to_onnx(
 
     if sys.stderr.isatty():
         print("tracing the network, which can take a minute", file=sys.stderr)
-    logging.getLogger("torch.onnx").setLevel(logging.ERROR)
+    for logger in ("torch.onnx", "onnxscript"):
+        logging.getLogger(logger).setLevel(logging.ERROR)
     cure = "write your own layers with torch operators alone, and with no `if` on a tensor's value"
     with warnings.catch_warnings(), parsing("the network as one graph", cure):
         warnings.simplefilter("ignore")
