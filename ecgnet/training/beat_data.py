@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import fields
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from torch.utils.data import DataLoader
 
 from ecgnet.classes import AAMI, LabelSet
 from ecgnet.datasets.patients import Identity, Patients, check_apart, from_ds2, identify, record_id
-from ecgnet.datasets.splits import data_root, resolve
+from ecgnet.datasets.splits import data_root
 from ecgnet.errors import InputError, InputWarning
 from ecgnet.frames import RATE
 from ecgnet.io.source import ReadOptions
@@ -24,19 +23,12 @@ from ecgnet.training.config import AugmentConfig, DataConfig
 from ecgnet.training.data.corpus import Corpus, Sources, digest_of, load_corpus, source_files
 from ecgnet.training.data.intervals import load_rhythms
 from ecgnet.training.data.labels import class_by_label
-from ecgnet.training.data.preparation import InMemory
+from ecgnet.training.data.preparation import InMemory, records_of
 from ecgnet.training.optimizer import compiled
 from ecgnet.training.provenance import Provenance
 
 Entry = str | tuple[Any, ...]
 _LISTS = ("train", "validation", "test", "diagnosed", "intervals", "exclude")
-
-
-def _resolved(entries: Any) -> list[Path | InMemory]:
-    if not isinstance(entries, list | tuple):
-        return [*resolve(entries)]
-    in_memory = [InMemory.of(entry) for entry in entries if not isinstance(entry, str | Path)]
-    return [*resolve(entry for entry in entries if isinstance(entry, str | Path)), *in_memory]
 
 
 class BeatDataModule(EpochDataModule):
@@ -87,7 +79,7 @@ class BeatDataModule(EpochDataModule):
     @cached_property
     def records(self) -> dict[str, list[Any]]:
         """The records of each list, less those that are excluded."""
-        records = {name: _resolved(getattr(self.config, name)) for name in _LISTS}
+        records = {name: records_of(getattr(self.config, name)) for name in _LISTS}
         excluded = set(records.pop("exclude"))
         for name in ("train", "diagnosed", "intervals"):
             records[name] = [record for record in records[name] if record not in excluded]

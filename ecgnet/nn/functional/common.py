@@ -88,7 +88,7 @@ class _Product(torch.autograd.Function):
 
 def matmul(first: Tensor, second: Tensor) -> Tensor:
     """``first @ second``, with a float32 gradient: torch.compile runs the backward pass under autocast."""
-    if not torch.compiler.is_compiling() or torch.compiler.is_exporting():
+    if not torch.compiler.is_compiling():
         return first @ second
     return _Product.apply(first, second) if first.ndim > 1 else _Product.apply(first[None], second)[0]
 
@@ -189,7 +189,7 @@ def dft(x: Tensor, n_bins: int) -> tuple[Tensor, Tensor]:
     if torch.compiler.is_exporting():
         # ONNX has no complex tensors, and its DFT operator is slow on short inputs.
         real, imag = dft_waves(length, n_bins, x)
-        return x @ real, x @ imag
+        return matmul(x, real), matmul(x, imag)
     if x.numel() == 0:  # the FFT libraries refuse an empty batch
         empty = x.new_zeros(*x.shape[:-1], n_bins)
         return empty, empty

@@ -43,7 +43,7 @@ class Branch(nn.Module):
 
 
 class _AlongTime(nn.Conv2d):
-    """A 1D convolution of ``(batch, channels, time, beats)``. With the beats last, a CPU runs it nearly twice as fast."""
+    """A 1D convolution of ``(batch, channels, time, beats)``. A CPU is far quicker with the beats last."""
 
     def __init__(self, n_in: int, n_out: int, kernel: int) -> None:
         super().__init__(n_in, n_out, (1, kernel), (1, kernel // 2), (0, kernel // 4))

@@ -1,6 +1,8 @@
 """Single beats, for a plain DataLoader and anyone's network."""
 
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import torch
@@ -8,13 +10,17 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from ecgnet.classes import AAMI, LabelSet, check_label_set
-from ecgnet.datasets.patients import patient_of, record_id
-from ecgnet.datasets.splits import resolve
+from ecgnet.datasets.patients import identify, patient_of, record_id
 from ecgnet.errors import InputError
 from ecgnet.frames import RATE
 from ecgnet.io.source import ReadOptions
 from ecgnet.training.data.corpus import Sources, load_corpus
 from ecgnet.training.data.labels import class_by_label
+from ecgnet.training.data.preparation import InMemory, records_of
+
+
+def _name(record: Path | InMemory) -> str:
+    return identify(record.recording).name if isinstance(record, InMemory) else record_id(record)
 
 
 class BeatDataset(Dataset[tuple[Tensor, int]]):
@@ -24,7 +30,7 @@ class BeatDataset(Dataset[tuple[Tensor, int]]):
     zero, and its unit is the size of the record's typical QRS.
 
     Args:
-        records: one entry or several, such as ``"mitdb: ds1"``.
+        records: one entry or several, such as ``"mitdb: ds1"``; or recordings in memory, as for BeatDataModule.
         classes: class names with their WFDB symbols; by default AAMI's.
         annotator: the extension of the labels.
         lead, fs: as for :func:`ecgnet.read`.
@@ -43,7 +49,7 @@ class BeatDataset(Dataset[tuple[Tensor, int]]):
 
     def __init__(
         self,
-        records: str | Sequence[str],
+        records: str | Sequence[Any],
         *,
         classes: LabelSet | None = None,
         annotator: str = "atr",
@@ -52,7 +58,7 @@ class BeatDataset(Dataset[tuple[Tensor, int]]):
     ) -> None:
         self.classes = dict(classes or AAMI)
         check_label_set(self.classes)
-        paths = resolve(records)
+        paths = records_of(records)
         if not paths:
             raise InputError("no records are named; give entries such as 'mitdb: ds1'")
         sources = Sources(paths, annotator, ReadOptions(lead=lead, fs=fs), classes=self.classes)
@@ -60,7 +66,7 @@ class BeatDataset(Dataset[tuple[Tensor, int]]):
         targets = class_by_label(self.classes)[corpus.labels]
         self._beats = np.flatnonzero(targets >= 0)
         self.targets, self.intervals = targets[self._beats], corpus.intervals[self._beats]
-        names, record = [record_id(path) for path in paths], corpus.record_of[self._beats]
+        names, record = [_name(path) for path in paths], corpus.record_of[self._beats]
         self.records, self.patients = np.array(names)[record], np.array([patient_of(name) for name in names])[record]
 
     def __len__(self) -> int:

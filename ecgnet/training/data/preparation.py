@@ -12,6 +12,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter
 from ecgnet.classes import AAMI, BEAT_SYMBOLS, LabelSet, symbol_of
 from ecgnet.datasets.diagnoses import RHYTHMS, Diagnosis, diagnoses_of
 from ecgnet.datasets.records import label_file, load_record
+from ecgnet.datasets.splits import resolve
 from ecgnet.dsp import resampling
 from ecgnet.dsp.complexes import around, qrs_size
 from ecgnet.errors import InputError, naming
@@ -98,6 +99,14 @@ class InMemory:
         if unknown := sorted(set(symbols.tolist()) - set(BEAT_SYMBOLS)):
             raise InputError(f"the label {unknown[0]!r} is unknown; use {', '.join(classes)}, or WFDB's beat symbols")
         return Annotations(self.peaks, symbols, np.full(len(symbols), ""), np.zeros(len(symbols), int))
+
+
+def records_of(entries: Any) -> list[Path | InMemory]:
+    """From entries such as ``"mitdb: ds1"``, and recordings in memory."""
+    if not isinstance(entries, list | tuple):
+        return [*resolve(entries)]
+    in_memory = [InMemory.of(entry) for entry in entries if not isinstance(entry, str | Path)]
+    return [*resolve(entry for entry in entries if isinstance(entry, str | Path)), *in_memory]
 
 
 def _at_model_rate(recording: Recording, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
