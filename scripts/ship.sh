@@ -9,4 +9,4 @@ folder=$root/checkpoints/$name
 mkdir -p "$folder"
 cp "$run"/{model.ckpt,config.yaml,run.json} "$folder"
 python "$root/scripts/package_models.py" "$name"
-ecgnet evaluate mitdb --model "$name" --json > "$folder/scores.json"
+ecgnet evaluate mitdb --model "$name" --keep-seen --json > "$folder/scores.json"

@@ -28,7 +28,7 @@ SUSTAINED_S = 30
 def scored(group, model, **protocol):
     result = evaluate(held_out(group), model, Protocol(**protocol))
     if result["seen_in_training"]:
-        print(f"warning: the model has seen {len(result['seen_in_training'])} of these records")
+        print(f"left out {len(result['seen_in_training'])} records whose patients the model has seen")
     return result
 
 

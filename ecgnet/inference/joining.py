@@ -80,7 +80,8 @@ class Joiner:
         self._compared_leads = self._compared_leads or leads
         if leads != self._compared_leads:
             outlines = outlines_of(self._recording, beats.sample, self._compared_leads)
-        beats = self._smoothing.smoothed(beats, outlines)
+        if self._model.is_multilead:  # a plain model does not say which beats are reliable references
+            beats = self._smoothing.smoothed(beats, outlines)
         return replace(beats, shape=self._shapes.sorted(beats, outlines))
 
     def nothing(self) -> Beats:

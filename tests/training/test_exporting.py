@@ -37,7 +37,6 @@ def said(model):
         return model(*map(torch.from_numpy, INPUTS.values())).numpy()
 
 
-@pytest.mark.usefixtures("without_smoothing")
 def test_a_swapped_layer_and_an_overridden_forward_reach_the_file_and_annotate(tmp_path):
     class Sharpened(BeatClassifier):
         def forward(self, signal, peaks):
