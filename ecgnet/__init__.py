@@ -16,23 +16,6 @@ if TYPE_CHECKING:
     from ecgnet.results.beats import Beats
     from ecgnet.results.waves import Waves
 
-__all__ = [
-    "Beats",
-    "InputError",
-    "InputWarning",
-    "Recording",
-    "Stream",
-    "Waves",
-    "annotate",
-    "delineate",
-    "denoise",
-    "detect",
-    "evaluate",
-    "families",
-    "read",
-    "read_beats",
-]
-
 # Loaded on first use, so that `ecgnet --help` does not wait for SciPy.
 _HOMES = {
     "Beats": "results.beats",
@@ -50,6 +33,7 @@ _HOMES = {
     "read": "inference.reading",
     "read_beats": "api",
 }
+__all__ = list(_HOMES)
 __getattr__ = lazy_getattr(__name__, _HOMES)
 
 

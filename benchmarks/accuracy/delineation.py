@@ -12,9 +12,8 @@ import numpy as np
 
 import ecgnet
 from ecgnet.datasets.patients import record_id
-from ecgnet.datasets.records import load_record
+from ecgnet.datasets.records import load_record, reference_waves
 from ecgnet.datasets.splits import resolve
-from ecgnet.datasets.waves import reference_waves
 from ecgnet.evaluation.matching import WINDOW_S, pair_beats
 from ecgnet.evaluation.tables import table
 from ecgnet.inference.models import PACKAGED, open_session

@@ -2,7 +2,7 @@
 
 python -m benchmarks.accuracy.few_examples
 
-Each draw takes 100 beats each of N, S and V from DS1. The test patients are svdb's training records, from another recorder.
+Each draw takes 100 beats each of N, S and V from DS1. The test patients are svdb's, from another recorder.
 """
 
 import numpy as np

@@ -9,7 +9,7 @@ import numpy as np
 import ecgnet
 from ecgnet.datasets.splits import resolve
 from ecgnet.evaluation.tables import table
-from ecgnet.results.spectrum import BANDS_HZ
+from ecgnet.results.rates import BANDS_HZ
 
 THEIR_NAMES = {"sdnn_ms": "HRV_SDNN", "rmssd_ms": "HRV_RMSSD", "pnn50_percent": "HRV_pNN50"}
 RATE = 4

@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from ecgnet.classes import AAMI, LabelSet
+import numpy as np
+
+from ecgnet.classes import AAMI, BEAT_SYMBOLS, LabelSet
 from ecgnet.errors import InputError, naming
 from ecgnet.inference.reading import open_recording
 from ecgnet.io.annotations import Annotations, annotation_stem, read_annotations
@@ -33,3 +35,26 @@ def load_record(
             name = label_file(record, annotator).name
             raise InputError(f"{name} has beats outside the signal; use the recording's own file")
     return AnnotatedRecord(recording, annotations)
+
+
+def reference_waves(annotations: Annotations) -> dict[str, np.ndarray]:
+    """One value per annotated beat for each landmark, named as in ``Waves``; NaN where none is marked."""
+    sample, symbol = annotations.sample, annotations.symbol
+    beats = np.flatnonzero(np.isin(symbol, list(BEAT_SYMBOLS)))
+    waves = {
+        f"{wave}_{point}": np.full(len(beats), np.nan)
+        for wave in ("p", "qrs", "t")
+        for point in ("onset", "peak", "offset")
+    }
+    for at, mark in enumerate(symbol):
+        wave = mark if mark in ("p", "t") else "qrs" if mark in BEAT_SYMBOLS else None
+        # A P wave belongs to the next beat and a T wave to the previous one.
+        beat = np.searchsorted(beats, at) - (wave == "t")
+        if wave is None or not 0 <= beat < len(beats):
+            continue
+        opened, closed = at > 0 and symbol[at - 1] == "(", at + 1 < len(symbol) and symbol[at + 1] == ")"
+        waves[f"{wave}_onset"][beat] = sample[at - 1] if opened else np.nan
+        waves[f"{wave}_peak"][beat] = sample[at]
+        waves[f"{wave}_offset"][beat] = sample[at + 1] if closed else np.nan
+    waves["r_peak"] = waves.pop("qrs_peak")
+    return waves

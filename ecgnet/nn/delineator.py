@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor, nn
 
-from ecgnet.nn.convolutions import Dilated, convolution
+from ecgnet.nn.filters import Dilated, convolution
 
 
 class DelineatorNet(nn.Module):

@@ -12,9 +12,8 @@ from ecgnet.report.style import INK, MUTED, beat_shapes, class_styles
 from ecgnet.results.beats import Beats
 from ecgnet.results.events import CLIP_S, Event
 from ecgnet.results.kinds import KINDS
-from ecgnet.results.rates import between_two
+from ecgnet.results.rates import BANDS_HZ, Spectrum, between_two
 from ecgnet.results.shapes import shapes_in
-from ecgnet.results.spectrum import BANDS_HZ, Spectrum
 from ecgnet.stretches import Reason, of_other_reasons
 
 _TREND_BINS = 500

@@ -23,9 +23,8 @@ from ecgnet.report.style import class_styles, clock, length, whole_rate
 from ecgnet.results.beats import Beats
 from ecgnet.results.events import CLIP_S, Event
 from ecgnet.results.kinds import KINDS, PAUSE
-from ecgnet.results.rates import RATE_INTERVALS, between_two
+from ecgnet.results.rates import RATE_INTERVALS, between_two, spectrum_of
 from ecgnet.results.shapes import Shape, in_words
-from ecgnet.results.spectrum import spectrum_of
 from ecgnet.results.summary import nn_series
 from ecgnet.stretches import covered_seconds
 from ecgnet.version import __version__

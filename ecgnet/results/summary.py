@@ -8,7 +8,7 @@ import numpy as np
 from ecgnet.results import rates
 from ecgnet.results.events import INSTANT_S, Event, Timeline, stretches_of
 from ecgnet.results.kinds import ATRIAL_FIBRILLATION, KINDS, not_assessed
-from ecgnet.results.spectrum import band_powers, spectrum_of
+from ecgnet.results.rates import band_powers, spectrum_of
 from ecgnet.stretches import Stretch, covered_seconds, overlaps, without
 
 

@@ -14,19 +14,6 @@ if TYPE_CHECKING:
     from ecgnet.training.window_classifier import WindowClassifier
     from ecgnet.training.window_data import WindowDataModule
 
-__all__ = [
-    "AugmentConfig",
-    "BeatClassifier",
-    "BeatDataModule",
-    "BeatDataset",
-    "TrainResult",
-    "WindowClassifier",
-    "WindowDataModule",
-    "calibrate",
-    "export",
-    "train",
-]
-
 # Loaded on first use, so that a mistake in a config is reported without waiting for Lightning.
 _HOMES = {
     "AugmentConfig": "config",
@@ -40,6 +27,7 @@ _HOMES = {
     "export": "exporting.export",
     "train": "fit",
 }
+__all__ = list(_HOMES)
 __getattr__ = lazy_getattr(__name__, _HOMES)
 
 

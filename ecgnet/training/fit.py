@@ -26,8 +26,7 @@ from ecgnet.training.data.dataset import BeatDataset
 from ecgnet.training.data.labels import class_by_label
 from ecgnet.training.provenance import Provenance
 from ecgnet.training.run_folder import UNCHECKED, check_same_inputs, check_same_run, load_run_config, locked, record_run
-from ecgnet.training.stopping import STOPPED_STATUS, StopRequestedError, StopTogether
-from ecgnet.training.trainers import Patience, build_trainer
+from ecgnet.training.trainers import STOPPED_STATUS, Patience, StopRequestedError, StopTogether, build_trainer
 from ecgnet.training.window_classifier import WindowClassifier
 from ecgnet.training.window_data import WindowDataModule
 

@@ -1,8 +1,11 @@
-"""The Lightning Trainer that a config describes."""
+"""The Lightning Trainer that a config describes, with its callbacks."""
 
 import os
+import signal
 import sys
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -21,6 +24,44 @@ from ecgnet.training.checkpoints import save_checkpoint
 from ecgnet.training.classifier import AS_MIXED
 from ecgnet.training.config import RunConfig, TrainerConfig, WindowConfig
 from ecgnet.training.metrics import absent_classes
+
+STOPPED_STATUS = 128 + signal.SIGTERM
+_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGUSR1") if hasattr(signal, name)]
+_STEPS_BETWEEN_VOTES = 10  # a vote makes a GPU wait for the host
+
+
+class StopRequestedError(Exception):
+    """Raised on every rank at the same step."""
+
+
+class StopTogether(pl.Callback):
+    """A handler only sets a flag, since a collective inside one can meet another rank's backward pass."""
+
+    def __init__(self) -> None:
+        self.is_requested = False
+
+    def _request(self, *_: object) -> None:
+        self.is_requested = True
+
+    @contextmanager
+    def listening(self, trainer: pl.Trainer) -> Iterator[None]:
+        # Lightning's own handler broadcasts, and there is no public way to leave it out.
+        trainer._signal_connector.register_signal_handlers = lambda: None  # type: ignore[method-assign]
+        numbers = _SIGNALS if threading.current_thread() is threading.main_thread() else []
+        former = {number: signal.signal(number, self._request) for number in numbers}
+        try:
+            yield
+        finally:
+            for number, handler in former.items():
+                signal.signal(number, handler)
+
+    def _vote(self, trainer: pl.Trainer) -> None:
+        if trainer.strategy.reduce_boolean_decision(self.is_requested, all=False):
+            raise StopRequestedError
+
+    def on_train_batch_start(self, trainer: pl.Trainer, module: pl.LightningModule, batch: Any, index: int) -> None:
+        if trainer.world_size == 1 or index % _STEPS_BETWEEN_VOTES == 0:
+            self._vote(trainer)
 
 
 class _AtomicCheckpoints(TorchCheckpointIO):

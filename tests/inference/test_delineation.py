@@ -5,8 +5,7 @@ import pytest
 import wfdb
 
 import ecgnet
-from ecgnet.datasets.records import load_record
-from ecgnet.datasets.waves import reference_waves
+from ecgnet.datasets.records import load_record, reference_waves
 from ecgnet.dsp import qrs
 from ecgnet.dsp.waves.measures import measure_waves
 from ecgnet.inference import delineation

@@ -7,9 +7,8 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ecgnet.frames import BEAT_FRAME, BLOCK, STATE_FRAME
-from ecgnet.nn.convolutions import Dilated, convolution
 from ecgnet.nn.detector.normalisation import N_STATISTICS, Normalised, normalised
-from ecgnet.nn.filters import hum_free_taps
+from ecgnet.nn.filters import Dilated, convolution, hum_free_taps
 
 _NEAR_WIDTH = 32
 _FAR_WIDTH = 48

@@ -9,8 +9,7 @@ import torch
 from scipy.ndimage import gaussian_filter1d
 from torch import Tensor
 
-from ecgnet.datasets.records import load_record
-from ecgnet.datasets.waves import reference_waves
+from ecgnet.datasets.records import load_record, reference_waves
 from ecgnet.dsp.resampling import rate_ratio, resample, rescaled
 from ecgnet.dsp.waves import bands
 from ecgnet.inference.pipeline import detect

@@ -9,8 +9,7 @@ import numpy as np
 
 from ecgnet.classes import AAMI
 from ecgnet.datasets.diagnoses import Diagnosis
-from ecgnet.datasets.records import label_file
-from ecgnet.datasets.waves import reference_waves
+from ecgnet.datasets.records import label_file, reference_waves
 from ecgnet.evaluation.matching import pair_beats
 from ecgnet.inference.delineation import landmarks_of
 from ecgnet.io.annotations import annotation_stem, read_annotations
