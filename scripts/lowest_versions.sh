@@ -22,7 +22,7 @@ ecgnet report records/a -o report.html
 ecgnet train --config "$root/configs/own-data.yaml" --init_from null --model.width 16 --output run \
     --data.train '["./records: a"]' --data.validation '["./records: b"]' \
     --data.steps_per_epoch 2 --trainer.max_epochs 1
-ecgnet export run/model.ckpt -o plain.onnx
-ecgnet export run/model.ckpt --end-to-end -o whole.onnx
+ecgnet export run/model.ckpt --plain -o plain.onnx
+ecgnet export run/model.ckpt -o whole.onnx
 ecgnet annotate records/b --model whole.onnx -o labels
 echo "The lowest versions work."
