@@ -10,15 +10,18 @@ if TYPE_CHECKING:
     from ecgnet.errors import InputError, InputWarning
     from ecgnet.inference.delineation import delineate
     from ecgnet.inference.denoising import denoise
+    from ecgnet.inference.diagnosis import diagnose
     from ecgnet.inference.pipeline import detect
     from ecgnet.inference.reading import read
     from ecgnet.io.recording import Recording
     from ecgnet.results.beats import Beats
+    from ecgnet.results.diagnoses import Diagnoses
     from ecgnet.results.waves import Waves
 
 # Loaded on first use, so that `ecgnet --help` does not wait for SciPy.
 _HOMES = {
     "Beats": "results.beats",
+    "Diagnoses": "results.diagnoses",
     "InputError": "errors",
     "InputWarning": "errors",
     "Recording": "io.recording",
@@ -28,6 +31,7 @@ _HOMES = {
     "delineate": "inference.delineation",
     "denoise": "inference.denoising",
     "detect": "inference.pipeline",
+    "diagnose": "inference.diagnosis",
     "evaluate": "api",
     "families": "api",
     "read": "inference.reading",

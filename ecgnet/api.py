@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ecgnet.errors import InputError
 from ecgnet.inference.detection import check_detector
+from ecgnet.inference.diagnosis import DiagnosisModel
 from ecgnet.inference.pipeline import annotate_recording
 from ecgnet.inference.reading import Input, as_recording, naming_file
 from ecgnet.inference.stream import LiveLabeller
@@ -138,10 +139,12 @@ def evaluate(
     """Score a model on labelled recordings, as ``ecgnet evaluate`` does. The keywords are that command's options.
 
     Patients that the model has seen are left out, unless ``keep_seen``, and listed under ``seen_in_training``.
+    On PTB-XL it scores the model of :func:`diagnose`, and takes only ``split``, ``model`` and ``keep_seen``.
 
     Args:
         records: a folder, the name of one in ``ECGNET_DATA``, or an entry such as ``"mitdb: 100 103"``.
-        split: ds1, ds2, paced, all, names or patterns. By default ds2 for MIT-BIH, or else all.
+        split: ds1, ds2, paced, all, names or patterns. By default ds2 for MIT-BIH, or else all. For PTB-XL, the
+            numbers of folds, by default 10.
         model: as for :func:`annotate`.
 
     Returns:
@@ -150,7 +153,8 @@ def evaluate(
     Example:
         >>> evaluate("mitdb")["literature"]["classes"]["V"]["f1"]  # doctest: +SKIP
     """
-    from ecgnet.datasets.splits import records_to_score
+    from ecgnet.datasets.ptb_xl import is_ptb_xl
+    from ecgnet.datasets.splits import folder_and_split, records_to_score
     from ecgnet.evaluation import scoring
 
     check_detector(detector)
@@ -169,7 +173,16 @@ def evaluate(
         annotator=annotator,
         keep_seen=keep_seen,
     )
-    return scoring.evaluate(records_to_score(Path(records), split), load_model(model), protocol, progress)
+    folder, split = folder_and_split(Path(records), split)
+    if is_ptb_xl(folder):
+        from ecgnet.evaluation import diagnoses
+
+        if protocol != scoring.Protocol(keep_seen=keep_seen):
+            raise InputError(
+                "PTB-XL labels whole ECGs, not beats; give no options but --split, --model and --keep-seen"
+            )
+        return diagnoses.evaluate(folder, split, DiagnosisModel(model), keep_seen, progress)
+    return scoring.evaluate(records_to_score(folder, split), load_model(model), protocol, progress)
 
 
 class Stream(LiveLabeller):

@@ -1,6 +1,6 @@
 """Trace the shipped checkpoints into the package's ONNX files, also after a change to the code.
 
-python scripts/package_models.py [detector|default|ds1 ...]
+python scripts/package_models.py [detector|default|ds1|diagnosis ...]
 """
 
 import sys
@@ -12,9 +12,11 @@ from ecgnet.training import BeatClassifier, export
 from ecgnet.training.auxiliary.detector import export_detector
 from ecgnet.training.checkpoints import read_checkpoint
 
+CHECKPOINTS = Path(__file__).parents[1] / "checkpoints"
+
 
 def package_detector():
-    content, net = read_checkpoint(Path(__file__).parents[1] / "checkpoints/detector/model.ckpt"), DetectorNet()
+    content, net = read_checkpoint(CHECKPOINTS / "detector/model.ckpt"), DetectorNet()
     net.load_state_dict(content["weights"])
     export_detector(net, {"trained_on": content["trained_on"]}, PACKAGED / "detector.onnx")
 
@@ -27,8 +29,10 @@ def package_classifier(name):
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["detector", *MODELS]:
+    for name in sys.argv[1:] or ["detector", *MODELS, "diagnosis"]:
         if name == "detector":
             package_detector()
+        elif name == "diagnosis":
+            export(CHECKPOINTS / name / "model.ckpt", PACKAGED / f"{name}.onnx")
         else:
             package_classifier(name)

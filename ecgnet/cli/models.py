@@ -145,15 +145,25 @@ def adapt(
 def evaluate(database: Path, split: str | None, model: str, trust_code: bool, as_json: bool, **settings: Any) -> None:
     """Score a model on a folder of labelled recordings.
 
-    A bare name such as mitdb is looked for in ECGNET_DATA.
+    A bare name such as mitdb is looked for in ECGNET_DATA. On ptb-xl it scores the model of `diagnose`,
+    by default on fold 10.
     """
     from ecgnet.api import evaluate
     from ecgnet.datasets.patients import listing
+    from ecgnet.datasets.ptb_xl import is_ptb_xl
+    from ecgnet.datasets.splits import folder_and_split
+    from ecgnet.evaluation import diagnoses
     from ecgnet.evaluation.tables import evaluation_text
     from ecgnet.loading import load_model
 
     if settings["peaks"] != "detect" and options.was_given("detector"):
         raise InputError("--detector has no effect at the reference positions; add --peaks detect")
+    if is_ptb_xl(folder_and_split(database, split)[0]):
+        result = evaluate(database, split, model=model, progress=True, **settings)
+        if result["seen_in_training"]:
+            say("warning: the model was trained on these folds; their scores flatter it")
+        click.echo(json.dumps(result) if as_json else diagnoses.as_text(result))
+        return
     result = evaluate(database, split, model=load_model(model, trust_code=trust_code), progress=True, **settings)
     if result["skipped"]:
         say(f"note: skipped {listing(result['skipped'])}, for want of labels in a .{settings['annotator']} file")

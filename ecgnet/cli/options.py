@@ -72,11 +72,8 @@ annotator = click.option(
     "--annotator", default="atr", show_default=True, help="The extension of the reference labels, such as beats.csv."
 )
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
-reading = _together(
-    lead,
-    fs,
-    click.option("--units", metavar="U", help="V, mV, uV or nV, for a file that states none."),
-)
+units = click.option("--units", metavar="U", help="V, mV, uV or nV, for a file that states none.")
+reading = _together(lead, fs, units)
 batch = _together(
     click.argument("inputs", nargs=-1, required=True, type=PATH),
     click.option(

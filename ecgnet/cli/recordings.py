@@ -70,6 +70,19 @@ def delineate(**settings: Any) -> int:
 
 @click.command()
 @options.batch
+@options.formats("json", "csv")
+@options.fs
+@options.units
+@click.option("--model", default="default", metavar="NAME|FILE", help="default, or an .onnx file.")
+def diagnose(**settings: Any) -> int:
+    """Give the probabilities of 71 statements for 12-lead ECGs. A research output, not a medical diagnosis."""
+    from ecgnet.cli.tasks import DiagnoseTask
+
+    return _run(DiagnoseTask, lead=None, **settings)
+
+
+@click.command()
+@options.batch
 @options.formats("csv", "npy")
 @options.reading
 @click.option(
@@ -203,4 +216,4 @@ def stream(fs: float, format: str, model: str, trust_code: bool) -> None:
     run_stream(Stream(fs, load_model(model, trust_code=trust_code)), as_json=format == "json")
 
 
-COMMANDS = [annotate, delineate, demo, denoise, report, review, stream]
+COMMANDS = [annotate, delineate, demo, denoise, diagnose, report, review, stream]

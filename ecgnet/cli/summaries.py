@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecgnet.results.beats import Beats
+from ecgnet.results.diagnoses import NOTICE, Diagnoses, in_percent
 from ecgnet.results.events import Event
 from ecgnet.results.kinds import KINDS, in_words, not_assessed
 from ecgnet.stretches import covered_seconds
@@ -27,3 +28,11 @@ def describe(beats: Beats, events: Sequence[Event]) -> str:
         reasons = ", ".join(sorted({stretch.reason for stretch in beats.unreadable}))
         parts.append(f"{covered_seconds(beats.unreadable):.1f} of {beats.duration_s:.1f} s unreadable ({reasons})")
     return ", ".join(parts)
+
+
+def describe_diagnoses(found: Diagnoses) -> str:
+    likely = [
+        f"{words} {in_percent(found.probabilities[code])}{' (too rare to trust)' if code in found.rare else ''}"
+        for code, words in found.likely().items()
+    ]
+    return f"{found.start_s:g} to {found.stop_s:g} s: {', '.join(likely) or 'no statement is likely'}. {NOTICE}"

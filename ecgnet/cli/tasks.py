@@ -13,8 +13,9 @@ import numpy as np
 from ecgnet.api import annotate
 from ecgnet.cli import owners
 from ecgnet.cli.jobs import Job
-from ecgnet.cli.summaries import describe, describe_leads
+from ecgnet.cli.summaries import describe, describe_diagnoses, describe_leads
 from ecgnet.errors import InputWarning
+from ecgnet.inference.diagnosis import DiagnosisModel, diagnose
 from ecgnet.inference.models import Model
 from ecgnet.inference.reading import open_recording
 from ecgnet.io.atomic import write_together
@@ -153,6 +154,20 @@ class DelineateTask(Task):
         counts = f"{len(waves)} beats, {np.isfinite(waves.p_peak).sum()} with a P wave"
         content = (writers.waves_csv if self.format == "csv" else wfdb_marks.waves_wfdb)(waves)
         return Found(f"{describe_leads([recording.lead], recording.fs)}, {counts}", content)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DiagnoseTask(Task):
+    kind = "diagnoses"
+
+    model: str
+
+    def loaded_model(self) -> DiagnosisModel:
+        return DiagnosisModel(self.model)
+
+    def process(self, job: Job, recording: Recording, progress: bool) -> Found:
+        found = diagnose(recording, model=self.model)
+        return Found(describe_diagnoses(found), [found.encoded(self.format)])
 
 
 @dataclass(frozen=True, kw_only=True)

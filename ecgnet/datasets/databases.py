@@ -26,4 +26,6 @@ DATABASES = {
     "ltafdb": Database(files=r"\w+\.(hea|atr)"),  # the same, with their labels
     "challenge-2017": Database(files=r"training/(\w+/\w+\.(hea|mat)|REFERENCE-v3\.csv)", records_in="training"),
     "ecg-arrhythmia": Database(files=r"WFDBRecords/\d+/\d+/\w+\.(hea|mat)", records_in="WFDBRecords"),
+    "challenge-2015": Database(files=r"training/\w+\.(hea|mat)", records_in="training"),
+    "ptb-xl": Database("1.0.3", r"(ptbxl_database|scp_statements)\.csv|records100/\d+/\w+\.(hea|dat)", "records100"),
 }

@@ -54,7 +54,7 @@ def _records_by_name(folder: Path) -> dict[str, Path]:
     return records
 
 
-def _check_finished(folder: Path) -> None:
+def check_finished(folder: Path) -> None:
     for each in (folder.absolute(), *folder.absolute().parents):
         if (each / UNFINISHED).is_file():
             raise InputError(
@@ -68,7 +68,7 @@ def list_records(folder: Path, selection: str | Sequence[str] = "all") -> list[P
     if not folder.is_dir():
         cure = "correct the path: one that starts with neither / nor a dot is looked for in ECGNET_DATA"
         raise InputError(f"{folder}: there is no such folder; {_cure(folder, cure)}")
-    _check_finished(folder)
+    check_finished(folder)
     records = _records_by_name(folder)
     if not records:
         raise InputError(f"{folder}: there are no recordings here; {_cure(folder, 'name the folder that holds them')}")
@@ -108,10 +108,15 @@ def resolve(entries: str | os.PathLike[str] | Iterable[str | os.PathLike[str]]) 
     return list(dict.fromkeys(records))
 
 
-def records_to_score(database: Path, split: str | None) -> list[Path]:
-    """By default DS2 where the folder has it, so that MIT-BIH is not scored on training patients."""
+def folder_and_split(database: Path, split: str | None) -> tuple[Path, str | None]:
+    """Of a folder, of the name of one under the data root, or of an entry."""
     if (entry := split_entry(str(database)))[0] != str(database):
         database, split = Path(entry[0]), split or entry[1]
-    folder = database if database.is_dir() or len(database.parts) != 1 else data_root() / database
+    return (database if database.is_dir() or len(database.parts) != 1 else data_root() / database), split
+
+
+def records_to_score(database: Path, split: str | None) -> list[Path]:
+    """By default DS2 where the folder has it, so that MIT-BIH is not scored on training patients."""
+    folder, split = folder_and_split(database, split)
     has_ds2 = all((folder / f"{name}.hea").is_file() for name in SPLITS["ds2"])
     return list_records(folder, split or ("ds2" if has_ds2 else "all"))

@@ -62,6 +62,6 @@ def gross_figures(matrices: Mapping[str, np.ndarray], names: Sequence[str], ec57
 
 
 def calibration_error(confidence: np.ndarray, right: np.ndarray) -> float | None:
-    """The expected calibration error of the top label: the mean gap between confidence and accuracy."""
+    """The expected calibration error: the mean gap between confidence and accuracy."""
     bins = np.minimum(confidence * _CALIBRATION_BINS, _CALIBRATION_BINS - 1).astype(int)
     return percent(np.abs(np.bincount(bins, confidence - right)).sum(), len(confidence))

@@ -11,6 +11,7 @@ _ECG_WORD = re.compile(r"e[ck]g|[ei]le[ck]tro[ck]ardio|экг|心电|心電")
 _LEAD_WORD = re.compile(r"(ml|lead|d)?(i{1,3}|av[rlf])|(ml|lead)[1-4]|m?v[1-9]?r?|mcl[1-6]?|c[mcs][1-6]|lead")
 _STANDARD_LEAD, _ROMANCE_LIMB_LEAD = re.compile(r"v[1-6]|av[rlf]"), re.compile(r"d[1-3]")
 _LIMB_PAIR = re.compile(r"\b(ll|la) (ra|la)\b")
+_LEAD_OF_TWELVE = re.compile(r"(?:e[ck]g|lead|d)?(i{1,3}|av[rlf]|v[1-6])")
 _SECOND_LEAD = re.compile(r"\b((ml|d|lead|e[ck]g)?ii|ml2|ll ra)\b")
 # What is derived from an ECG, or describes it, is no ECG even beside that word.
 _NO_SIGNAL = re.compile(
@@ -62,6 +63,15 @@ def spelled_out(names: Sequence[str]) -> list[str]:
     if not any(_STANDARD_LEAD.fullmatch(plain(name)) for name in names):
         return list(names)
     return ["I" * int(plain(name)[1]) if _ROMANCE_LIMB_LEAD.fullmatch(plain(name)) else name for name in names]
+
+
+def standard_leads(names: Sequence[str]) -> list[str | None]:
+    """Which lead of the twelve each name is, in capitals: "ECG V1" is V1. None for any other, such as V4R or V1-V2."""
+    found = []
+    for name in spelled_out(names):
+        leads = [match[1] for word in re.split(r"[\W_]+", plain(name)) if (match := _LEAD_OF_TWELVE.fullmatch(word))]
+        found.append(leads[0].upper() if len(leads) == 1 and not name.lstrip().startswith("-") else None)
+    return found
 
 
 def is_ecg_name(name: str, unit: str = "") -> bool:

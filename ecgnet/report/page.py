@@ -12,24 +12,29 @@ from matplotlib.figure import Figure
 
 from ecgnet.classes import AAMI, aami_class
 from ecgnet.errors import InputError
+from ecgnet.inference.diagnosis import diagnose
+from ecgnet.inference.usual_beat import has_standard_leads
 from ecgnet.io.atomic import write_text
 from ecgnet.io.recording import Recording
 from ecgnet.report import charts, hours
 from ecgnet.report.corrections import corrections
 from ecgnet.report.findings import caveats, findings
-from ecgnet.report.plots import plot_strip
+from ecgnet.report.plots import plot_strip, plot_usual_beat
 from ecgnet.report.strips import STRIP_S, Strip, is_shown_whole, overview_strips, uncertain_strips
 from ecgnet.report.style import class_styles, clock, length, whole_rate
 from ecgnet.results.beats import Beats
+from ecgnet.results.diagnoses import in_percent
 from ecgnet.results.events import CLIP_S, Event
 from ecgnet.results.kinds import KINDS, PAUSE
 from ecgnet.results.rates import RATE_INTERVALS, between_two, spectrum_of
 from ecgnet.results.shapes import Shape, in_words
+from ecgnet.results.statements import SUPERCLASSES
 from ecgnet.results.summary import nn_series
 from ecgnet.stretches import covered_seconds
 from ecgnet.version import __version__
 
 _MOST_ECTOPY_FOR_HRV = 10  # % of the beats
+_LEAST_SHOWN_PROBABILITY = 0.2
 _LOOK = {"font.size": 9, "axes.spines.top": False, "axes.spines.right": False, "svg.hashsalt": "ecgnet"}
 _WIDE_INCHES = 7.2
 _NARROW_INCHES = 3.7
@@ -63,6 +68,25 @@ def _charts(recording: Recording, beats: Beats, events: list[Event]) -> dict[str
     return {name: _as_url(figure) for name, figure in figures.items()}
 
 
+def _diagnoses(recording: Recording) -> dict[str, Any] | None:
+    """For a 12-lead ECG: its statements, or why there are none."""
+    if not has_standard_leads(recording):
+        return None
+    try:
+        found = diagnose(recording)
+    except InputError as error:
+        return {"refusal": str(error)}
+    return {
+        "refusal": None,
+        "found": found,
+        "statements": found.likely(_LEAST_SHOWN_PROBABILITY),
+        "superclasses": SUPERCLASSES,
+        "percent": in_percent,
+        "least_probability": _LEAST_SHOWN_PROBABILITY,
+        "usual_beat": _as_url(plot_usual_beat(found)),
+    }
+
+
 def _contents(recording: Recording, beats: Beats) -> dict[str, Any]:
     summary = beats.summary()
     events = beats.events()
@@ -92,6 +116,7 @@ def _contents(recording: Recording, beats: Beats) -> dict[str, Any]:
         "summary": summary,
         "is_clip": beats.duration_s < CLIP_S,
         "findings": found,
+        "diagnoses": _diagnoses(recording),
         "corrections": list(corrections(beats)),
         "not_found": [KINDS[name].title.lower() for name in looked_for if not summary["events"][name]],
         "shapes": in_words([Shape(**shape) for shape in summary["ventricular_shapes"]]),

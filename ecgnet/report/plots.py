@@ -1,21 +1,25 @@
-"""An ECG strip on the standard grid, and a confusion matrix."""
+"""An ECG strip and a usual beat on the standard grid, and a confusion matrix."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ecgnet.errors import InputError
+from ecgnet.inference import usual_beat
 from ecgnet.io.recording import Recording
 from ecgnet.report.style import INK, MUTED, class_styles, excerpt, moment
 from ecgnet.results.beats import Beats
+from ecgnet.results.diagnoses import Diagnoses
 from ecgnet.stretches import Reason, clipped
 
 MM_PER_S = 25
 MM_PER_MV = 10
 _LABELS_MM = 6
 _FOOT_MM = 5
+_BEAT_MM = 30
 _TALLEST_MM = 70
 _MM_PER_INCH = 25.4
 
@@ -26,6 +30,15 @@ def _grid(width: float, height: float, step: int) -> tuple[np.ndarray, np.ndarra
     lines += [[(0, y), (width, y), (np.nan, np.nan)] for y in range(0, int(height) + 1, step)]
     x, y = np.concatenate(lines).T
     return x, y
+
+
+def _paper(figure: Figure, width: float, height: float, head_mm: float) -> Axes:
+    """Axes in mm, with the grid."""
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(-_FOOT_MM, height + head_mm))
+    axes.set_axis_off()
+    axes.plot(*_grid(width, height, 1), color="#f7dede", linewidth=0.3)
+    axes.plot(*_grid(width, height, 5), color="#e9b0b0", linewidth=0.6)
+    return axes
 
 
 def _rows(recording: Recording, signals: list[np.ndarray]) -> tuple[list[np.ndarray], list[float], float]:
@@ -71,10 +84,7 @@ def plot_strip(
     height = sum(heights)
 
     figure = Figure(figsize=(width / _MM_PER_INCH, (height + _LABELS_MM + _FOOT_MM) / _MM_PER_INCH))
-    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, width), ylim=(-_FOOT_MM, height + _LABELS_MM))
-    axes.set_axis_off()
-    axes.plot(*_grid(width, height, 1), color="#f7dede", linewidth=0.3)
-    axes.plot(*_grid(width, height, 5), color="#e9b0b0", linewidth=0.6)
+    axes = _paper(figure, width, height, _LABELS_MM)
     for start, stop, reason in clipped(beats.unreadable, start_s, start_s + duration_s):
         left = (start - start_s) * MM_PER_S
         right = (stop - start_s) * MM_PER_S
@@ -107,6 +117,25 @@ def plot_strip(
     scale = f"{gain:g} mm/mV" if recording.units == "mV" else "amplitude not calibrated"
     axes.text(0.5, -3.6, moment(beats, start_s), size=7.5, color=MUTED)
     axes.text(width - 0.5, -3.6, f"{MM_PER_S} mm/s, {scale}", size=7.5, color=MUTED, ha="right")
+    return figure
+
+
+def plot_usual_beat(found: Diagnoses) -> Figure:
+    """All twelve leads in two rows, on the standard grid."""
+    i, ii, *chest = found.usual_beat
+    limb = {"I": i, "II": ii, "III": ii - i, "aVR": -(i + ii) / 2, "aVL": i - ii / 2, "aVF": ii - i / 2}
+    rows = [limb, dict(zip(usual_beat.LEADS[2:], chest, strict=True))]
+    traces = [MM_PER_MV * np.array(list(row.values())) for row in rows]
+    heights = [5 * np.ceil((np.ptp(each) + _LABELS_MM + 2) / 5) for each in traces]
+    width, height = len(limb) * _BEAT_MM, sum(heights)
+    figure = Figure(figsize=(width / _MM_PER_INCH, (height + _FOOT_MM) / _MM_PER_INCH))
+    axes = _paper(figure, width, height, 0)
+    time_mm = np.arange(len(i)) / usual_beat.RATE * MM_PER_S
+    for row, leads, top in zip(rows, traces, (height, heights[1]), strict=True):
+        for column, (name, trace) in enumerate(zip(row, leads - leads.max() + top - _LABELS_MM, strict=True)):
+            axes.plot(column * _BEAT_MM + 3 + time_mm, trace, color=INK, linewidth=0.8)
+            axes.text(column * _BEAT_MM + 3, top - 0.7, name, size=8, color=MUTED, va="top")
+    axes.text(width - 0.5, -3.6, f"{MM_PER_S} mm/s, {MM_PER_MV} mm/mV", size=7.5, color=MUTED, ha="right")
     return figure
 
 

@@ -108,8 +108,11 @@ class WindowsConfig:
 
     file: str | None = None  # an .npz with the arrays x, y and groups, and optionally classes and covariates
     records: list[str] = field(default_factory=list)  # or the beats of labelled records
+    ptb_xl: list[int] = field(default_factory=list)  # or the usual beats of these folds, for `ecgnet diagnose`
     validation: float = 0.2
     test: float = 0.0
+    shift: float = 0.0
+    gain: float = 0.0
     batch_size: int = 64
     on_device: bool = False
 
@@ -146,8 +149,8 @@ class WindowConfig(RunConfig):
     def __post_init__(self) -> None:
         super().__post_init__()
         _check_shares("", {"balance": self.balance})
-        if bool(self.windows.file) == bool(self.windows.records):
-            raise InputError("give either windows.file or windows.records")
+        if sum(map(bool, (self.windows.file, self.windows.records, self.windows.ptb_xl))) != 1:
+            raise InputError("give one of windows.file, windows.records and windows.ptb_xl")
         if not self.windows.validation > 0:
             raise InputError("windows.validation must be above 0, since the run is scored on it")
 

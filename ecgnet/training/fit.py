@@ -24,6 +24,7 @@ from ecgnet.training.config import RunConfig, TrainConfig, WindowConfig
 from ecgnet.training.data.corpus import digest_of
 from ecgnet.training.data.dataset import BeatDataset
 from ecgnet.training.data.labels import class_by_label
+from ecgnet.training.data.usual_beats import ptb_xl_arrays
 from ecgnet.training.provenance import Provenance
 from ecgnet.training.run_folder import UNCHECKED, check_same_inputs, check_same_run, load_run_config, locked, record_run
 from ecgnet.training.trainers import STOPPED_STATUS, Patience, StopRequestedError, StopTogether, build_trainer
@@ -99,10 +100,12 @@ def _beat_run(config: TrainConfig, branches: Sequence[Branch]) -> _Run:
 
 def _window_run(config: WindowConfig) -> _Run:
     settings = asdict(config.windows)
-    file, records = settings.pop("file"), settings.pop("records")
+    file, records, folds = (settings.pop(source) for source in ("file", "records", "ptb_xl"))
     if file:
         with naming(file), parsing("the arrays x, y and groups", "save them with numpy.savez"), np.load(file) as stored:
             settings |= {name: stored[name] for name in ("x", "y", "groups", *({"classes", "covariates"} & {*stored}))}
+    elif folds:
+        settings |= ptb_xl_arrays(folds)
     else:
         settings["x"] = BeatDataset(records)
     data = WindowDataModule(**settings, seed=config.seed)
@@ -110,6 +113,11 @@ def _window_run(config: WindowConfig) -> _Run:
     with parsing("the model section", "correct it"):
         n_leads, n_samples = data.window_shape
         net = HybridCNN(n_leads, n_samples, len(data.classes), **asdict(config.model), n_covariates=n_covariates)
+    if folds:
+        vars(net)["about"] = {"ptb_xl_folds": sorted(folds)}
+    if data.tensors[-1].ndim == 2:  # start at each label's prevalence, or the first steps go to learning it
+        prevalence = data.class_counts(data.indices["train"]) / len(data.indices["train"])
+        net.head.bias.data.copy_(prevalence.logit(1e-4))
     model = WindowClassifier(net, balance=config.balance, **asdict(config.optimizer))
     model.prepare_for(data)
     n_validated = int(data.class_counts(data.indices["validation"]).count_nonzero())

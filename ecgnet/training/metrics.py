@@ -35,6 +35,12 @@ class Outputs(Metric):
         return logits[is_scored], targets[is_scored]
 
 
+def _loss(logits: Tensor, targets: Tensor) -> float:
+    if targets.ndim == 2:
+        return F.binary_cross_entropy_with_logits(logits, targets.float()).item()
+    return F.cross_entropy(logits, targets).item()
+
+
 def class_scores(logits: Tensor, targets: Tensor, names: Sequence[str]) -> dict[str, float]:
     """For class indices or multi-hot targets: the loss, and each class's F1 and number of examples.
 
@@ -43,13 +49,11 @@ def class_scores(logits: Tensor, targets: Tensor, names: Sequence[str]) -> dict[
     """
     if targets.ndim == 2:
         truth, said = targets.bool(), logits > 0
-        loss = F.binary_cross_entropy_with_logits(logits, targets.float())
     else:
         truth, said = (F.one_hot(index, len(names)).bool() for index in (targets, logits.argmax(1)))
-        loss = F.cross_entropy(logits, targets)
     support = truth.sum(0)
     f1 = 2 * (truth & said).sum(0) / (support + said.sum(0)).clamp(min=1)
-    scores = {"loss": loss.item(), "f1": f1.mean().item()}
+    scores = {"loss": _loss(logits, targets), "f1": f1.mean().item()}
     scores |= {f"f1_{name}": value for name, value in zip(names, f1.tolist(), strict=True)}
     scores |= {f"support_{name}": float(count) for name, count in zip(names, support.tolist(), strict=True)}
     if targets.ndim == 2:
@@ -72,7 +76,7 @@ def fitted_temperature(logits: Tensor, targets: Tensor) -> float:
         return 1.0
 
     def loss(log_temperature: float) -> float:
-        return F.cross_entropy(logits / math.exp(log_temperature), targets).item()
+        return _loss(logits / math.exp(log_temperature), targets)
 
     bounds = (-_LARGEST_LOG_TEMPERATURE, _LARGEST_LOG_TEMPERATURE)
     return math.exp(minimize_scalar(loss, bounds=bounds, method="bounded").x)

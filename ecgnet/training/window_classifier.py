@@ -14,6 +14,7 @@ from ecgnet.nn import HybridCNN
 from ecgnet.training import checkpoints
 from ecgnet.training.classifier import Classifier
 from ecgnet.training.config import OptimizerConfig, WindowConfig
+from ecgnet.training.metrics import fitted_temperature
 from ecgnet.training.window_data import WindowDataModule
 
 
@@ -103,13 +104,23 @@ class WindowClassifier(Classifier):
         if is_training or not self.class_names:
             self.class_names = list(names)
         if is_training:
-            self.net.about = {"classes": self.class_names, "multi_label": data.tensors[-1].ndim == 2}
             rows = data.indices["train"]
-            shares = data.class_counts(rows).clamp(min=1) / len(rows)
+            counts = data.class_counts(rows)
+            self.net.about = getattr(self.net, "about", {}) | {
+                "classes": self.class_names,
+                "multi_label": data.tensors[-1].ndim == 2,
+                "examples": counts.tolist(),
+                "windows": len(rows),
+                "temperature": 1.0,
+            }
+            shares = counts.clamp(min=1) / len(rows)
             if data.tensors[-1].ndim == 2:  # each label's positives against its own negatives
                 self._class_weights = (1 / shares - 1).clamp(min=1 / len(rows)) ** self.balance
             else:
                 self._class_weights = shares**-self.balance
+
+    def calibrate_to(self, logits: Tensor, targets: Tensor) -> None:
+        self.net.about = getattr(self.net, "about", {}) | {"temperature": fitted_temperature(logits, targets)}
 
     def logits_and_targets(self, batch: Sequence[Tensor]) -> tuple[Tensor, Tensor]:
         *inputs, targets = batch
@@ -134,6 +145,7 @@ class WindowClassifier(Classifier):
         return F.cross_entropy(logits.float(), targets.long(), weights)
 
     def predict_step(self, batch: Sequence[Tensor], batch_index: int) -> Tensor:
-        """Probabilities."""
+        """Probabilities, at the temperature that was fitted to the validation windows."""
         logits, targets = self.logits_and_targets(batch)
+        logits = logits / getattr(self.net, "about", {}).get("temperature", 1.0)
         return logits.sigmoid() if targets.ndim == 2 else logits.softmax(-1)

@@ -5,7 +5,7 @@ import hashlib
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import torch
@@ -31,6 +31,8 @@ class WindowDataModule(EpochDataModule):
         validation, test: the share of the windows to set aside, with each class as evenly as the groups allow; or
             their indices, or a mask.
         covariates: ``(n, k)`` further numbers. A batch is then ``(windows, covariates, targets)``.
+        shift: in training, each window is moved in time at random by up to this many samples.
+        gain: in training, each window, and each of its leads apart, is scaled at random by about this share.
         batch_size: for each process.
         on_device: keep all windows on the training device, so that a step copies nothing to it.
         seed: of the split and the shuffling.
@@ -55,6 +57,8 @@ class WindowDataModule(EpochDataModule):
         validation: float | ArrayLike = 0.2,
         test: float | ArrayLike = 0.0,
         covariates: ArrayLike | Tensor | None = None,
+        shift: float = 0.0,
+        gain: float = 0.0,
         batch_size: int = 64,
         on_device: bool = False,
         seed: int = 0,
@@ -76,8 +80,11 @@ class WindowDataModule(EpochDataModule):
             raise InputError(f"x, y, groups and covariates have {sorted(counts)} rows; give each one row a window")
         if batch_size < 1:
             raise InputError(f"batch_size is {batch_size}; set it to at least 1")
+        if not (0 <= shift < math.inf and 0 <= gain <= 1):
+            raise InputError("shift must be a number of samples from 0, and gain a share from 0 to 1")
         self.batch_size, self.on_device, self.seed = batch_size, on_device, seed
-        self.save_hyperparameters("batch_size", "seed")
+        self.jitter = _Jitter(shift, gain)
+        self.save_hyperparameters("batch_size", "shift", "gain", "seed")
         everything = np.arange(len(windows))
         held_out = self._set_aside(everything, test)
         self._split(self._set_aside(np.setdiff1d(everything, held_out), validation), held_out)
@@ -158,7 +165,7 @@ class WindowDataModule(EpochDataModule):
         rows = self.indices["train"]
         size = min(self.batch_size, len(rows))
         steps = math.ceil(len(rows) / size / self.world_size)
-        batches = _ShuffledBatches(self._placed(), rows, (steps * self.world_size, size), self.seed)
+        batches = _ShuffledBatches(self._placed(), rows, (steps * self.world_size, size), self.jitter, self.seed)
         is_pinned = self.device.type == "cuda" and not self.on_device
         return DataLoader(batches, batch_size=None, sampler=self.sampler(steps), pin_memory=is_pinned)
 
@@ -184,11 +191,31 @@ class WindowDataModule(EpochDataModule):
         return self._scored_loader("test" if len(self.indices["test"]) else "validation")
 
 
+class _Jitter(NamedTuple):
+    shift: float
+    gain: float
+
+    def applied(self, windows: Tensor, rng: np.random.Generator) -> Tensor:
+        """The ends are held where a shift reaches past them."""
+        n_windows, n_leads, n_samples = windows.shape
+        if self.shift:
+            shifts = torch.from_numpy(rng.uniform(-self.shift, self.shift, (n_windows, 1, 1)).astype("f4"))
+            time = (torch.arange(n_samples) + shifts).clamp(0, n_samples - 1).to(windows.device)
+            before, after = (windows.gather(2, at.long().expand_as(windows)) for at in (time.floor(), time.ceil()))
+            windows = torch.lerp(before, after, time.frac())
+        if self.gain:
+            logs = rng.normal(0, self.gain, (n_windows, 1, 1)) + rng.normal(0, self.gain, (n_windows, n_leads, 1))
+            windows = windows * torch.from_numpy(np.exp(logs, dtype="f4")).to(windows.device)
+        return windows
+
+
 class _ShuffledBatches(Dataset[list[Tensor]]):
     """Batch ``i`` is a function of the seed and ``i``. An epoch's last is filled up, so that shapes are static."""
 
-    def __init__(self, tensors: list[Tensor], rows: np.ndarray, epoch_shape: tuple[int, int], seed: int) -> None:
-        self.tensors, self.rows, self.epoch_shape, self.seed = tensors, rows, epoch_shape, seed
+    def __init__(
+        self, tensors: list[Tensor], rows: np.ndarray, epoch_shape: tuple[int, int], jitter: _Jitter, seed: int
+    ) -> None:
+        self.tensors, self.rows, self.epoch_shape, self.jitter, self.seed = tensors, rows, epoch_shape, jitter, seed
         self._epoch = -1
 
     def __len__(self) -> int:
@@ -199,7 +226,10 @@ class _ShuffledBatches(Dataset[list[Tensor]]):
         if epoch != self._epoch:
             order = np.resize(np.random.default_rng([self.seed, epoch]).permutation(self.rows), self.epoch_shape)
             self._epoch, self._order = epoch, torch.from_numpy(order).to(self.tensors[0].device)
-        return [tensor.index_select(0, self._order[step]) for tensor in self.tensors]
+        windows, *others = (tensor.index_select(0, self._order[step]) for tensor in self.tensors)
+        if any(self.jitter):
+            windows = self.jitter.applied(windows, np.random.default_rng([self.seed, epoch, step + 1]))
+        return [windows, *others]
 
 
 def _array(values: Any) -> np.ndarray:

@@ -153,3 +153,22 @@ def test_sigterm_leaves_no_stray_file(mirror, tmp_path):
         process.terminate()
     assert process.returncode == 128 + signal.SIGTERM
     assert names(tmp_path) == [".unfinished", "100.dat"]
+
+
+@pytest.mark.parametrize(
+    ("database", "wanted", "others"),
+    [
+        (
+            "ptb-xl",
+            ["ptbxl_database.csv", "records100/00000/00001_lr.dat", "records100/00000/00001_lr.hea"],
+            ["records500/00000/00001_hr.dat", "example_physionet.py"],
+        ),
+        ("challenge-2015", ["training/a103l.hea", "training/a103l.mat"], ["training.zip", "sources/a103l.mat"]),
+    ],
+)
+def test_only_the_files_that_are_used_are_fetched(run, mirror, tmp_path, database, wanted, others):
+    sums = "".join(f"{hashlib.sha256(b'x').hexdigest()} {name}\n" for name in wanted + others)
+    mirror.files = dict.fromkeys(wanted + others, b"x") | {"SHA256SUMS.txt": sums.encode()}
+    assert run("download", database, *mirror.command[2:]).status == 0
+    folder = tmp_path / database
+    assert sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*") if path.is_file()) == wanted

@@ -166,3 +166,30 @@ def test_two_ranks_score_every_window_once(config, tmp_path):
 def test_the_config_has_the_network_s_defaults():
     keywords = inspect.signature(HybridCNN).parameters
     assert vars(CnnConfig()) == {name: keywords[name].default for name in list(keywords)[3:] if name != "n_covariates"}
+
+
+def test_training_windows_alone_are_shifted_and_scaled_and_a_seed_repeats_it():
+    ramps = np.tile(np.arange(48.0), (240, 2, 1))
+
+    def batches(**jitter):
+        data = WindowDataModule(ramps, Y, GROUPS, **jitter)
+        assert (data.scored("validation")[0][0].numpy() == ramps[0]).all()
+        return data.train_dataloader().dataset[0][0].numpy()
+
+    shifts = (batches(shift=2) - ramps[0])[:, :, 2:-2]
+    assert np.ptp(shifts, axis=(1, 2)).max() < 1e-4 and 1.5 < np.abs(shifts).max() <= 2
+    gains = batches(gain=0.1)[:, :, 1:] / ramps[0, :, 1:]
+    assert np.ptp(gains, axis=2).max() < 1e-4 and np.log(gains).std() == pytest.approx(0.1 * 2**0.5, rel=0.25)
+    assert (batches(shift=2, gain=0.1) == batches(shift=2, gain=0.1)).all()
+
+
+@pytest.mark.parametrize("is_multi_hot", [False, True])
+def test_calibration_finds_the_temperature_of_overconfident_logits(is_multi_hot):
+    generator = torch.Generator().manual_seed(0)
+    logits = 2 * torch.randn(4000, 3, generator=generator)
+    drawn = torch.multinomial(logits.softmax(1), 1, generator=generator)[:, 0]
+    targets = torch.bernoulli(logits.sigmoid(), generator=generator).long() if is_multi_hot else drawn
+    model = WindowClassifier(torch.nn.Identity())
+    model.calibrate_to(2 * logits, targets)
+    expected = logits.sigmoid() if is_multi_hot else logits.softmax(1)
+    assert (model.predict_step([2 * logits, targets], 0) - expected).abs().max() < 0.03
