@@ -1,6 +1,6 @@
 """Trace the shipped checkpoints into the package's ONNX files, also after a change to the code.
 
-python scripts/package_models.py [detector|default|ds1|diagnosis ...]
+python scripts/package_models.py [detector|default|ds1|diagnosis|bundle-branch ...]
 """
 
 import sys
@@ -13,6 +13,7 @@ from ecgnet.training.auxiliary.detector import export_detector
 from ecgnet.training.checkpoints import read_checkpoint
 
 CHECKPOINTS = Path(__file__).parents[1] / "checkpoints"
+WINDOW_MODELS = ("diagnosis", "bundle-branch")
 
 
 def package_detector():
@@ -29,10 +30,10 @@ def package_classifier(name):
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["detector", *MODELS, "diagnosis"]:
+    for name in sys.argv[1:] or ["detector", *MODELS, *WINDOW_MODELS]:
         if name == "detector":
             package_detector()
-        elif name == "diagnosis":
+        elif name in WINDOW_MODELS:
             export(CHECKPOINTS / name / "model.ckpt", PACKAGED / f"{name}.onnx")
         else:
             package_classifier(name)

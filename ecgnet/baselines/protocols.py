@@ -9,13 +9,15 @@ from sklearn.pipeline import Pipeline, make_pipeline
 
 from ecgnet.baselines.examples import Examples, compute_features, draw_examples
 from ecgnet.baselines.recipe import Recipe
+from ecgnet.classes import UNCLASSED, class_indices
 from ecgnet.datasets.patients import record_id
 from ecgnet.datasets.records import load_record
 from ecgnet.datasets.splits import resolve
 from ecgnet.errors import InputError, parsing
 from ecgnet.evaluation.confusion import count_pairs
-from ecgnet.evaluation.scoring import Noise, classify_at, reference_peaks
+from ecgnet.evaluation.scoring import Noise, reference_peaks
 from ecgnet.evaluation.statistics import figures, percent
+from ecgnet.inference.pipeline import annotate_recording
 from ecgnet.loading import load_model
 
 Split = tuple[np.ndarray, np.ndarray]
@@ -43,18 +45,21 @@ def patient_splits(recipe: Recipe, examples: Examples) -> list[Split]:
 
 
 def hybrid_labels(recipe: Recipe, examples: Examples, noise: Noise | None = None) -> np.ndarray:
-    """The most probable of the recipe's classes. The hybrid sees each whole record, as it always does."""
+    """The recipe's class of each beat's symbol, or else its most probable. The hybrid sees each whole record."""
     model = load_model(recipe.hybrid or "default")
     members = np.array([[own[0] in rule for rule in recipe.classes.values()] for own in model.classes.values()])
-    if not members.any(0).all():
+    is_block = np.array([bool({*rule} & {*"LR"}) for rule in recipe.classes.values()])
+    if not (members.any(0) | is_block).all():
         raise InputError(f"{recipe.hybrid}: it does not know all of {', '.join(recipe.classes)}; train one that does")
     labels = []
     for stem, recording, samples in examples.by_record(noise):
         if record_id(stem) in model.seen_records:
             raise InputError(f"{recipe.hybrid}: it has seen the test record {stem.name}; use one that has not")
         peaks = reference_peaks(load_record(stem))
-        rows = np.searchsorted(peaks, samples).clip(max=len(peaks) - 1)
-        labels.append((classify_at(model, recording, peaks)[rows] @ members).argmax(1))
+        beats = annotate_recording(recording.select([0]), model, peaks=peaks)
+        beats = beats.rows(np.searchsorted(peaks, samples).clip(max=len(peaks) - 1))
+        by_symbol = class_indices(beats.symbol, recipe.classes)
+        labels.append(np.where(by_symbol == UNCLASSED, (beats.probabilities @ members).argmax(1), by_symbol))
     return np.concatenate(labels)
 
 

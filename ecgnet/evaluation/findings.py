@@ -32,6 +32,7 @@ def reference_timeline(annotations: Annotations, fs: float, duration_s: float, f
         reliable=~stretches.overlaps(fibrillation, time, time),
         corrected=np.ones(len(time), bool),  # so that every label stands
         shape=np.zeros(len(time), np.uint8),
+        block=np.zeros(len(time), np.uint8),
         rr=stretches.rr_intervals(fibrillation, time),
         rhythm={"paced": 1.0 * np.isin(symbol, ["/", "f"]), _AF: np.zeros(len(time))},
         unreadable=fibrillation,
@@ -49,6 +50,8 @@ def _reference_findings(annotations: Annotations, beats: Beats, rhythms: list[St
     events = kinds.find_events(reference_timeline(annotations, beats.fs, beats.duration_s, marked[_VF]))
     found = {kind: stretches_of(events, kind) for kind in kinds.KINDS} | {_VF: marked[_VF], _AF: marked[_AF]}
     del found[kinds.POLYMORPHIC_TACHYCARDIA.name]  # no reference tells the shapes
+    for kind in kinds.BLOCKS.values():  # most databases mark such beats N, and an episode may be a whole record
+        del found[kind.name]
     if all(stretch.reason == _VF for stretch in rhythms):  # nothing says that there was no atrial fibrillation
         del found[_AF]
     return found

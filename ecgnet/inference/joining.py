@@ -34,6 +34,7 @@ class Labelled:
     unreadable: list[Stretch]
     leads: Sequence[int]  # those that were read
     outlines: np.ndarray  # (beats, leads, points)
+    blocks: np.ndarray
 
     def handover(self, time_s: float, fs: float) -> Handover | None:
         """None unless a run is in progress at that time."""
@@ -87,7 +88,8 @@ class Joiner:
     def nothing(self) -> Beats:
         """No beats, for a moment at which none became final."""
         predictions = self._model.read(np.empty((0, 1)), np.empty(0, int), np.empty(0, bool))
-        return self.take(Labelled(np.empty(0, np.int64), predictions, [], (), np.empty(0)), self._seam.until_s)
+        labelled = Labelled(np.empty(0, np.int64), predictions, [], (), np.empty(0), np.empty(0, np.uint8))
+        return self.take(labelled, self._seam.until_s)
 
     def take(self, labelled: Labelled, until_s: float) -> Beats:
         """The result covers the time from the previous call's ``until_s`` to this one's."""
@@ -117,5 +119,6 @@ class Joiner:
             rhythm={name: predictions.rhythm[:, RHYTHMS.index(name)] for name in self._model.rhythms} or None,
             start=recording.start,
             were_detected=self._were_detected,
+            block=labelled.blocks[rows],
         )
         return self._compared(beats, labelled.outlines[rows], labelled.leads)

@@ -11,13 +11,14 @@ from ecgnet.classes import aami_classes
 from ecgnet.dsp.resampling import rescaled
 from ecgnet.errors import InputError
 from ecgnet.frames import BLOCK, DETECTOR_REACH, RATE
+from ecgnet.inference.bundle_branch import blocks_in, input_leads
 from ecgnet.inference.chunks import Chunk, Excerpt, chunks_of, over_chunks, seconds_at
 from ecgnet.inference.detection import Detections, check_detector, detect_in
 from ecgnet.inference.joining import Handover, Joiner, Labelled, Seam
 from ecgnet.inference.models import Memory, Model, Predictions
 from ecgnet.inference.plausibility import warn_if_implausible
 from ecgnet.inference.reading import Input, as_recording, naming_file
-from ecgnet.inference.waveforms import outlines_in
+from ecgnet.inference.waveforms import outlines_in, outlines_of
 from ecgnet.io.names import Evidence, evidence
 from ecgnet.io.recording import Recording
 from ecgnet.results.beats import Beats, joined
@@ -36,6 +37,7 @@ class Labeller:
     detector: str = "learned"
     device: str = "cpu"
     given: np.ndarray | None = None
+    finds_blocks: bool = True
 
     def __call__(self, recording: Recording, chunk: Chunk, handover: Handover | None = None) -> Labelled:
         # Choose the leads, read and resample them, and detect the beats, the noise and ventricular fibrillation.
@@ -50,8 +52,11 @@ class Labeller:
             unreadable = _without_chance_fibrillation(unreadable, recording.leads)
         # Drop false detections, and keep each beat's outline. The Joiner compares those across the chunks.
         kept = predictions.is_beat | (self.given is not None)
+        samples, predictions = samples[kept], predictions.rows(kept)
         outlines = outlines_in(excerpt.signal, RATE, peaks[kept])
-        return Labelled(samples[kept], predictions.rows(kept), unreadable, excerpt.leads, outlines)
+        # Find bundle branch block among the conducted beats.
+        blocks = self._blocks(recording, list(excerpt.leads), samples, predictions, outlines)
+        return Labelled(samples, predictions, unreadable, excerpt.leads, outlines, blocks)
 
     def _positions(self, recording: Recording, excerpt: Excerpt, found: Detections) -> np.ndarray:
         if self.given is None:
@@ -73,9 +78,22 @@ class Labeller:
     def _reliable(
         self, predictions: Predictions, excerpt: Excerpt, found: Detections, time: np.ndarray, peaks: np.ndarray
     ) -> np.ndarray:
-        is_ectopic = np.array([kind != "N" for kind in aami_classes(self.model.classes)])
         is_clear = predictions.trusted & ~stretches.overlaps(found.unreadable, time - _GUARD_S, time + _GUARD_S)
-        return trusted(is_clear, is_ectopic[predictions.probabilities.argmax(1)], peaks, len(excerpt.signal))
+        return trusted(is_clear, self._is_ectopic(predictions), peaks, len(excerpt.signal))
+
+    def _is_ectopic(self, predictions: Predictions) -> np.ndarray:
+        return (np.array(aami_classes(self.model.classes)) != "N")[predictions.probabilities.argmax(1)]
+
+    def _blocks(
+        self, recording: Recording, read: list[int], samples: np.ndarray, predictions: Predictions, outlines: np.ndarray
+    ) -> np.ndarray:
+        if not self.finds_blocks:
+            return np.zeros(len(samples), np.uint8)
+        inputs = input_leads(recording.leads, read)
+        leads = list(inputs.values())
+        were_read = set(leads) <= set(read)
+        outlines = outlines[:, list(map(read.index, leads))] if were_read else outlines_of(recording, samples, leads)
+        return blocks_in(outlines, list(inputs), predictions.trusted & ~self._is_ectopic(predictions))
 
 
 def label_recording(recording: Recording, labeller: Labeller, progress: bool = False) -> Beats:

@@ -82,7 +82,7 @@ def _strip(recording: Recording, start: int, stop: int) -> np.ndarray:
 
 
 def _labelled(strip: np.ndarray) -> Beats:
-    labeller = Labeller(OnnxModel(served_file("default"), "default", "cpu"))
+    labeller = Labeller(OnnxModel(served_file("default"), "default", "cpu"), finds_blocks=False)
     beats = label_recording(Recording(strip, RATE, LEADS), labeller)
     if covered_seconds(beats.unreadable) > _MOST_LOST * beats.duration_s or len(beats) < _FEWEST_BEATS:
         if of_reason(beats.unreadable, Reason.FIBRILLATION):

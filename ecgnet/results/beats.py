@@ -31,6 +31,8 @@ class Beats(BeatTable):
         rhythm: each beat's probability of ``atrial_fibrillation`` and of being ``paced``. It lacks a rhythm that the
             model has not learned, and is None if that is both.
         start: the clock time of the first sample, if the file gives it.
+        symbol: each beat's WFDB symbol: N, A, V, F or / for the five classes; and for an N beat with bundle branch
+            block L, R, or B where the leads cannot tell the side.
         is_corrected: whether a person set the beat's label.
         ventricular_shape: the number of each reliable V beat's shape, from 1; and 0 for the other beats.
     """

@@ -41,6 +41,7 @@ class Timeline:
     reliable: np.ndarray
     corrected: np.ndarray  # whether a person set the label
     shape: np.ndarray  # the number of a reliable V beat's shape; else 0
+    block: np.ndarray  # the bundle branch block in force at each beat; 0 for none
     rr: np.ndarray
     rhythm: dict[str, np.ndarray]
     unreadable: list[Stretch]

@@ -6,6 +6,7 @@ from typing import Literal
 
 from ecgnet.results.events import Event, Span, Timeline
 from ecgnet.results.finders import arrests, bradycardia, patterns
+from ecgnet.results.finders.blocks import Block, blocked
 from ecgnet.results.finders.episodes import Episodes
 from ecgnet.results.finders.patterns import TACHYCARDIA_BPM, pattern
 
@@ -101,6 +102,24 @@ POLYMORPHIC_TACHYCARDIA = Kind(
     patterns.polymorphic_tachycardias,
     form_of=VENTRICULAR_TACHYCARDIA.name,
 )
+BLOCKS = {
+    block: Kind(
+        f"{side}_bundle_branch_block".strip("_"),
+        f"{side} bundle branch block".strip().capitalize(),
+        f"conducted beats with {sign}",
+        blocked(block),
+        sized_in="time",
+        shows_rate=False,
+        lane=lane,
+        colour="#2e7d5b",
+        hold_s=10,
+    )
+    for block, side, lane, sign in (
+        (Block.LEFT, "left", "LBBB", "a wide QRS of that shape"),
+        (Block.RIGHT, "right", "RBBB", "a wide QRS of that shape"),
+        (Block.SIDE_UNKNOWN, "", "BBB", "a wide QRS; these leads do not tell the side"),
+    )
+}
 _ROWS = (
     VENTRICULAR_FIBRILLATION,
     VENTRICULAR_TACHYCARDIA,
@@ -166,6 +185,7 @@ _ROWS = (
         wfdb_note="(P",
         hold_s=10,
     ),
+    *BLOCKS.values(),
 )
 KINDS = {kind.name: kind for kind in _ROWS}
 

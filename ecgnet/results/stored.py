@@ -12,13 +12,14 @@ from ecgnet.errors import InputError, naming, parsing
 from ecgnet.io.annotations import read_annotation_file
 from ecgnet.io.names import plain
 from ecgnet.io.text.labels import TABLE_SUFFIXES, Table, column_name, labelled_rows, read_table
-from ecgnet.results.kinds import KINDS
+from ecgnet.results.kinds import BLOCKS, KINDS
 from ecgnet.results.review import Mark, Review
 from ecgnet.results.writers import JSON_FORMAT, beside
 from ecgnet.stretches import Reason, Stretch, merged
 
 _ROUNDING = 6e-3  # of a probability, which a spreadsheet may save with two decimals
 _SAME_TIME_S = 0.011
+_BLOCK_KINDS = [kind.name for kind in BLOCKS.values()]
 _YES = {"1", "1.0", "1,0", "true", "yes", "wahr", "vrai"}
 _NO = {"0", "0.0", "0,0", "false", "no", "falsch", "faux"}
 
@@ -34,6 +35,7 @@ class Stored:
     corrected: np.ndarray
     unreadable: list[Stretch] | None = None
     episodes: list[Mark] | None = None
+    blocks: list[Mark] = field(default_factory=list)
     not_assessed: list[str] = field(default_factory=list)
     review: Review = field(default_factory=Review)
     model: str | None = None
@@ -57,6 +59,7 @@ def _reason(word: str) -> Reason:
 
 def _with_events(stored: Stored, events: list[tuple[float, float, str]]) -> None:
     stored.episodes = [Mark(start, stop, kind, True) for start, stop, kind in events if _is_a_rhythm(kind)]
+    stored.blocks = [Mark(start, stop, kind, True) for start, stop, kind in events if kind in _BLOCK_KINDS]
     stored.not_assessed = [kind.removesuffix("_not_assessed") for *_, kind in events if kind.endswith("_not_assessed")]
 
 

@@ -10,14 +10,15 @@ from numpy.typing import ArrayLike
 from ecgnet.classes import aami_classes
 from ecgnet.errors import InputError
 from ecgnet.results import rates, summary
-from ecgnet.results.events import Event, Timeline
-from ecgnet.results.kinds import find_events
+from ecgnet.results.events import Event, Timeline, stretches_of
+from ecgnet.results.finders.blocks import SYMBOLS
+from ecgnet.results.kinds import BLOCKS, find_events
 from ecgnet.results.review import Review
 from ecgnet.results.shapes import shapes_in
 from ecgnet.stretches import Stretch, overlaps
 
 PER_BEAT = ("sample", "probabilities", "reliable", "rr")
-OPTIONAL = {"corrected": bool, "shape": np.uint8}  # None stands for zeros of this type
+OPTIONAL = {"corrected": bool, "shape": np.uint8, "block": np.uint8}  # None stands for zeros of this type
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -41,6 +42,7 @@ class BeatTable:
     corrected: np.ndarray | None = None  # None if no beat is
     review: Review = Review()  # noqa: RUF009, since it cannot change
     shape: np.ndarray | None = None  # as the beats were sorted, whatever their labels have become
+    block: np.ndarray | None = None  # the Block in force at each beat, whatever its label
 
     def __len__(self) -> int:
         return len(self.sample)
@@ -62,6 +64,25 @@ class BeatTable:
     def label(self) -> np.ndarray:
         """The most probable class of each beat."""
         return np.array(list(self.classes))[self.probabilities.argmax(1)]
+
+    @property
+    def symbol(self) -> np.ndarray:
+        """Each beat's WFDB symbol: the first of its class, or that of its block if the class includes it."""
+        blocks = self._blocks()
+        for start_s, stop_s, _ in self._dismissed_blocks():
+            blocks = blocks * ((self.time < start_s) | (self.time > stop_s))
+        by_class = [[each if each in own else own[0] for each in own[0] + SYMBOLS[1:]] for own in self.classes.values()]
+        return np.array(by_class)[self.probabilities.argmax(1), blocks]
+
+    def _blocks(self) -> np.ndarray:
+        return np.zeros(len(self), np.uint8) if self.block is None else self.block
+
+    def _dismissed_blocks(self) -> list[Stretch]:
+        names = [kind.name for kind in BLOCKS.values()]
+        if not any(verdict.kind in names for verdict in self.review.verdicts):
+            return []
+        dismissed = [event for event in find_events(self.timeline()) if self.review.is_confirmed(event) is False]
+        return stretches_of(dismissed, *names)
 
     @property
     def aami_classes(self) -> list[str]:
@@ -127,6 +148,7 @@ class BeatTable:
             reliable=beats.reliable,
             corrected=beats.is_corrected,
             shape=beats.ventricular_shape,
+            block=beats._blocks(),
             rr=beats.rr,
             rhythm=beats.rhythm or {},
             unreadable=self.unreadable,
@@ -165,6 +187,7 @@ class BeatTable:
         line = self.timeline()
         labels = self.label[self.reliable]
         counts = {name: int(np.sum(labels == name)) for name in self.classes}
+        symbols, symbol_counts = np.unique(self.symbol[self.reliable], return_counts=True)
         return {
             "duration_s": round(self.duration_s, 3),
             "analysable_s": round(summary.analysable_seconds(line), 3),
@@ -174,6 +197,7 @@ class BeatTable:
             "reliable_beats": len(labels),
             "heart_rate_bpm": summary.heart_rates(line),
             "counts": counts,
+            "symbols": dict(zip(symbols.tolist(), symbol_counts.tolist(), strict=True)),
             "burden_percent": {name: round(100 * count / max(1, len(labels)), 3) for name, count in counts.items()},
             "ventricular_shapes": [shape._asdict() for shape in shapes_in(line)],
             **summary.rhythm_figures(line, self.events()),

@@ -97,6 +97,7 @@ def beat_rows(beats: BeatTable) -> Iterator[list[dict[str, object]]]:
         "sample": beats.sample,
         "time_s": beats.time.round(4),
         "label": beats.label,
+        "symbol": beats.symbol,
         "probabilities": beats.probabilities.astype(float).round(5),
         "rr_s": np.where(np.isnan(beats.rr), np.array(None), beats.rr.round(4)),
         "reliable": beats.reliable,

@@ -96,6 +96,7 @@ def new_rows(beats: Beats, samples: np.ndarray) -> Beats:
         corrected=None,
         rhythm=rhythm,
         shape=shape,
+        block=beats.block[nearest_rows(beats.sample, samples)] if beats.block is not None and len(beats) else None,
     )
 
 

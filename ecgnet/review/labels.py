@@ -10,6 +10,7 @@ import numpy as np
 from ecgnet import stretches
 from ecgnet.errors import InputError, InputWarning, naming
 from ecgnet.frames import BLOCK, RHYTHMS
+from ecgnet.inference.bundle_branch import with_blocks
 from ecgnet.inference.chunks import length_at_rate, read_excerpt
 from ecgnet.inference.detection import find_beats
 from ecgnet.inference.models import Model
@@ -18,6 +19,7 @@ from ecgnet.inference.similarity import with_shapes
 from ecgnet.io.recording import Recording
 from ecgnet.results.beats import Beats, joined
 from ecgnet.results.events import INSTANT_S
+from ecgnet.results.kinds import BLOCKS
 from ecgnet.results.review import Mark
 from ecgnet.results.stored import Stored, read_stored
 from ecgnet.review.changes import SAME_BEAT_S, changed, check_change, nearest_rows
@@ -73,6 +75,14 @@ def _stated_rhythm(stored: Stored, time: np.ndarray) -> dict[str, np.ndarray] | 
         for name, own in by_name.items()
         if name not in stored.not_assessed
     } or None
+
+
+def _with_stated_blocks(stored: Stored, beats: Beats) -> Beats:
+    blocks = np.zeros(len(beats), np.uint8)
+    for block, kind in BLOCKS.items():
+        episodes = [stretches.Stretch(*mark[:2]) for mark in stored.blocks if mark.name == kind.name]
+        blocks[stretches.overlaps(episodes, beats.time - INSTANT_S, beats.time + INSTANT_S)] = block
+    return replace(beats, block=blocks)
 
 
 def _as_beats(stored: Stored, recording: Recording, model: Model, by_model: Callable[[], Beats]) -> Beats:
@@ -150,4 +160,5 @@ def read_labels(path: Path, recording: Recording, model: Model, *, detector: str
         for mark in marks:
             mark |= {"start": round(mark.pop("start_s") * beats.fs), "stop": round(mark.pop("stop_s") * beats.fs)}
         beats = replace(beats, unreadable=changed(beats, marks).unreadable)
+    beats = _with_stated_blocks(stored, beats) if stored.blocks else with_blocks(recording, beats)
     return with_shapes(recording, changed(beats, []))

@@ -108,7 +108,8 @@ class WindowsConfig:
 
     file: str | None = None  # an .npz with the arrays x, y and groups, and optionally classes and covariates
     records: list[str] = field(default_factory=list)  # or the beats of labelled records
-    ptb_xl: list[int] = field(default_factory=list)  # or the usual beats of these folds, for `ecgnet diagnose`
+    ptb_xl: list[int] = field(default_factory=list)  # or the usual beats of these folds
+    target: Literal["statements", "bundle_branch_block"] = "statements"  # what is learned of those
     validation: float = 0.2
     test: float = 0.0
     shift: float = 0.0
@@ -151,6 +152,8 @@ class WindowConfig(RunConfig):
         _check_shares("", {"balance": self.balance})
         if sum(map(bool, (self.windows.file, self.windows.records, self.windows.ptb_xl))) != 1:
             raise InputError("give one of windows.file, windows.records and windows.ptb_xl")
+        if self.windows.target != WindowsConfig.target and not self.windows.ptb_xl:
+            raise InputError("windows.target applies to PTB-XL alone; give windows.ptb_xl, or leave it out")
         if not self.windows.validation > 0:
             raise InputError("windows.validation must be above 0, since the run is scored on it")
 

@@ -21,6 +21,7 @@ from ecgnet.training.beat_classifier import BeatClassifier
 from ecgnet.training.beat_data import BeatDataModule
 from ecgnet.training.checkpoints import checkpoint_file, import_branch, read_checkpoint
 from ecgnet.training.config import RunConfig, TrainConfig, WindowConfig
+from ecgnet.training.data.bundle_branch import bundle_branch_arrays
 from ecgnet.training.data.corpus import digest_of
 from ecgnet.training.data.dataset import BeatDataset
 from ecgnet.training.data.labels import class_by_label
@@ -100,12 +101,12 @@ def _beat_run(config: TrainConfig, branches: Sequence[Branch]) -> _Run:
 
 def _window_run(config: WindowConfig) -> _Run:
     settings = asdict(config.windows)
-    file, records, folds = (settings.pop(source) for source in ("file", "records", "ptb_xl"))
+    file, records, folds, target = (settings.pop(key) for key in ("file", "records", "ptb_xl", "target"))
     if file:
         with naming(file), parsing("the arrays x, y and groups", "save them with numpy.savez"), np.load(file) as stored:
             settings |= {name: stored[name] for name in ("x", "y", "groups", *({"classes", "covariates"} & {*stored}))}
     elif folds:
-        settings |= ptb_xl_arrays(folds)
+        settings |= ptb_xl_arrays(folds) if target == "statements" else bundle_branch_arrays(folds, config.seed)
     else:
         settings["x"] = BeatDataset(records)
     data = WindowDataModule(**settings, seed=config.seed)
