@@ -1,5 +1,6 @@
 """Label every heartbeat in an ECG. A research tool, not a medical device."""
 
+import os
 from typing import TYPE_CHECKING
 
 from ecgnet.lazy import lazy_getattr
@@ -17,6 +18,9 @@ if TYPE_CHECKING:
     from ecgnet.results.beats import Beats
     from ecgnet.results.diagnoses import Diagnoses
     from ecgnet.results.waves import Waves
+
+# ONNX Runtime reads this when it is imported. Otherwise it stores a device id, and queues events for its maker.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
 # Loaded on first use, so that `ecgnet --help` does not wait for SciPy.
 _HOMES = {

@@ -1,9 +1,12 @@
 """What ecgnet raises and warns when the fault lies with the input."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 _QUOTED_CHARACTERS = 120
+_doubts: ContextVar[list[str]] = ContextVar("doubts")
 
 
 class InputError(ValueError):
@@ -12,6 +15,21 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """The input was used, but something about it is worth knowing."""
+
+
+def doubt(message: str) -> None:
+    """Warn of something that may make the result wrong. It is stored with the result too."""
+    _doubts.get([]).append(message)
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+@contextmanager
+def collecting_doubts() -> Iterator[list[str]]:
+    token = _doubts.set([])
+    try:
+        yield _doubts.get()
+    finally:
+        _doubts.reset(token)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The ``ecgnet`` command: argument parsing and printing. Heavy imports wait until a command runs."""
 
+import errno
 import os
 import signal
 import sys
@@ -23,13 +24,17 @@ _EXTRAS = {
 }
 
 
+def _drop_output() -> None:
+    """Or Python would try to write it, and complain, again on exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 class _Commands(click.Group):
     def invoke(self, context: click.Context) -> object:
         try:
             return super().invoke(context)
         except BrokenPipeError:
-            # Whoever read the output has seen enough, as `head` does. Python would complain again on exit.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _drop_output()  # whoever read it has seen enough, as `head` does
             return 0
 
 
@@ -52,6 +57,11 @@ def _run(arguments: Sequence[str] | None) -> int:
         say(f"error: {error.format_message()} See --help.")
     except InputError as error:
         say(f"error: {error}")
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):  # files have been named by now
+            raise
+        _drop_output()
+        say(f"error: cannot write the standard output ({error.strerror}); make room, or send it elsewhere")
     except ModuleNotFoundError as error:
         extra = _EXTRAS.get((error.name or "").partition(".")[0])
         if extra is None:

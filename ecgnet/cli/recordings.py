@@ -167,12 +167,12 @@ def review(
 ) -> None:
     """Review and correct one recording in the browser."""
     from ecgnet.cli.reviewing import run_review
-    from ecgnet.inference.reading import open_recording
     from ecgnet.io.source import ReadOptions
     from ecgnet.loading import load_model
 
-    recording = open_recording(source, ReadOptions(**reading))
-    run_review(source, recording, load_model(model, trust_code=trust_code), output, labels, port, not no_browser)
+    run_review(
+        source, ReadOptions(**reading), load_model(model, trust_code=trust_code), output, labels, port, not no_browser
+    )
 
 
 @click.command()

@@ -22,7 +22,9 @@ def describe(beats: Beats, events: Sequence[Event]) -> str:
     counts = ", ".join(f"{np.sum(label == name)} {name}" for name in beats.classes if name in label)
     parts = [f"{len(beats)} beats" + (f" ({counts})" if counts else "")]
     parts += [f"{name.replace('_', ' ')} ({found[name]})" for name, kind in KINDS.items() if kind.lane and found[name]]
-    if skipped := not_assessed(beats.rhythm):
+    if not beats.is_plausible:
+        parts.append("findings not assessed")
+    elif skipped := not_assessed(beats.rhythm):
         parts.append(f"{in_words(skipped)} not assessed by this model")
     if beats.unreadable:
         reasons = ", ".join(sorted({stretch.reason for stretch in beats.unreadable}))

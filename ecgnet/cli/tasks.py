@@ -1,7 +1,6 @@
 """What each command does with one recording."""
 
 import sys
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
@@ -11,15 +10,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from ecgnet.api import annotate
-from ecgnet.cli import owners
 from ecgnet.cli.jobs import Job
 from ecgnet.cli.summaries import describe, describe_diagnoses, describe_leads
-from ecgnet.errors import InputWarning
 from ecgnet.inference.diagnosis import DiagnosisModel, diagnose
 from ecgnet.inference.models import Model
 from ecgnet.inference.reading import open_recording
-from ecgnet.io.atomic import write_together
-from ecgnet.io.receipts import Receipt
 from ecgnet.io.recording import Recording
 from ecgnet.io.signals import signal_csv, signal_npy
 from ecgnet.io.source import ReadOptions
@@ -27,9 +22,7 @@ from ecgnet.loading import load_model
 from ecgnet.results import saving, wfdb_marks, writers
 from ecgnet.results.beats import Beats
 from ecgnet.results.events import Event
-from ecgnet.results.protection import check_spares_corrections, refusal
-
-_SHORTEST_RESULT_BYTES = 24
+from ecgnet.results.manifest import InputFile, Manifest
 
 
 class Found(NamedTuple):
@@ -37,11 +30,6 @@ class Found(NamedTuple):
     content: Iterable[bytes]
     beats: Beats | None = None  # which come with further files
     events: list[Event] | None = None  # theirs, to spare finding them again
-
-
-def _may_be_corrected(path: Path) -> bool:
-    """Of a file that has changed since it was written: whether it holds more than a stray word."""
-    return path.stat().st_size >= _SHORTEST_RESULT_BYTES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,48 +53,34 @@ class Task:
     def is_finished(self, job: Job) -> bool:
         if self.folder is None:
             return bool(self.file and self.file.exists())
-        owner = owners.owner_of(job)
-        name = owners.name_in(self.folder, job, owner)
-        recorded = owners.recorded_owner(self.folder, name)
-        return self.targets(name)[0].exists() and (recorded is None or recorded.content == owner.content)
+        source = job.input_file()
+        name = job.name_in(self.folder, source)
+        main, manifest = self.targets(name)[0], Manifest(self.folder, name)
+        written = main.is_file() and (manifest.unedited(main) or manifest.latest(main) or {"input": None})
+        return bool(written and written["input"] in (None, source.content))
 
     def process(self, job: Job, recording: Recording, progress: bool) -> Found:
         raise NotImplementedError
 
-    def _write(self, name: str, found: Found) -> Path:
+    def _write(self, name: str, found: Found, source: InputFile) -> Path:
         main = self.targets(name)[0]
-        files: saving.Files = {main: found.content}
-        if found.beats is not None:
-            files = saving.files_of(found.beats, main, self.format, found.events)
-        receipt = Receipt(main.parent, name)
-        for path in files:
-            if receipt.shows_change_to(path) and _may_be_corrected(path):
-                raise refusal(path)
-        if found.beats is not None and not receipt.vouches_for(main):
-            check_spares_corrections(main, found.beats)
-        receipt.forget(files)
-        write_together(files)
-        if self.folder:
-            receipt.note(files)
+        if found.beats is None:
+            Manifest.of(main).write({main: found.content}, source=source)
+        else:
+            saving.write_beats(found.beats, saving.files_of(found.beats, main, self.format, found.events), source)
         return main
 
     def run(self, job: Job, progress: bool) -> str:
         """Returns a line that says what was found."""
         found = self.process(job, open_recording(job.source, self.read_options), progress)
         if self.file:
-            return f"{found.description} -> {self._write(job.name, found)}"
+            return f"{found.description} -> {self._write(job.name, found, job.input_file())}"
         if self.folder is None:
             sys.stdout.buffer.writelines(found.content)
             sys.stdout.flush()
             return found.description
-        owner = owners.owner_of(job)
-        name = owners.claim(self.folder, job, owner)
-        if name != job.name:
-            message = f"the name {job.name} is another recording's in {self.folder}, so this one is {name}"
-            warnings.warn(message, InputWarning, stacklevel=2)
-        written = self._write(name, found)
-        owners.mark_finished(self.folder, name, owner)
-        return f"{found.description} -> {written}"
+        source = job.input_file()
+        return f"{found.description} -> {self._write(job.claim_name(self.folder, source), found, source)}"
 
 
 @lru_cache(maxsize=1)

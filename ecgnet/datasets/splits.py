@@ -45,7 +45,7 @@ def _records_by_name(folder: Path) -> dict[str, Path]:
     """The folder's own WFDB records, or else the recordings at any depth. A WFDB record is its stem."""
     inner = folder / DATABASES[folder.name].records_in if folder.name in DATABASES else folder
     folder = inner if inner.is_dir() else folder
-    files = find_recordings(folder, "*" if any(folder.glob("*.hea")) else "**/*")
+    files = find_recordings(folder, is_deep=not any(folder.glob("*.hea"))) if folder.is_dir() else []
     records: dict[str, Path] = {}
     for file in sorted(files, key=lambda file: file.suffix != ".hea"):
         record = file.with_suffix("") if file.suffix == ".hea" else file

@@ -22,7 +22,7 @@ from ecgnet.errors import InputError
 from ecgnet.frames import BLOCK, RATE
 from ecgnet.io.recording import Recording
 from ecgnet.progress import with_progress
-from ecgnet.stretches import Stretch
+from ecgnet.stretches import Reason, Stretch
 
 CHUNK_BLOCKS = 1350  # 40 minutes of one lead
 _SHARES_BY_LEADS = (1, 0.7, 0.45)  # of that, for one, two and more: each lead needs memory of its own
@@ -109,6 +109,11 @@ def read_excerpts(
         for index, lead in enumerate(piece.T):
             if np.isnan(offsets[index]):  # float32 has too few digits for a small ECG on a large offset
                 offsets[index] = lead[np.argmax(~np.isnan(lead))]
+            if np.isnan(lead[0]) and np.isnan(lead).all():  # a gap may last for days
+                dead[index].append(Stretch(at / fs, end / fs, Reason.GAP))
+                for ratio, by_lead in zip(ratios, parts, strict=True):
+                    by_lead[index].append(np.zeros(math.ceil((end - first) * ratio) - int((at - first) * ratio), "f4"))
+                continue
             lead = lead - offsets[index]
             if max(np.fmax.reduce(lead), -np.fmin.reduce(lead)) > _LARGEST_VALUE:
                 raise InputError(f"it has values beyond 1e15 near {at / fs:.0f} s; make missing samples NaN or blank")

@@ -63,6 +63,9 @@ def _with_ragged_ends(is_fibrillation: np.ndarray, is_noise: np.ndarray) -> np.n
 
 def find_beats(excerpt: Excerpt, detector: str = "learned", device: str = "cpu") -> Detections:
     """The classical detectors replace only the beats, and read the cleanest lead."""
+    dead = excerpt.dead
+    if dead and not stretches.between(dead, excerpt.start_s, excerpt.stop_s):
+        return Detections(np.empty(0), dead, np.ones((len(excerpt.signal) // STATE_FRAME + 1, len(excerpt.leads))))
     session = open_session(PACKAGED / "detector.onnx", device)
     whole, fractions, states, lead_noise = session.run(
         ["peaks", "fractions", "states", "lead_noise"], {"signal": excerpt.signal}
@@ -70,7 +73,6 @@ def find_beats(excerpt: Excerpt, detector: str = "learned", device: str = "cpu")
     peaks = whole + fractions.astype(float)
     if detector != "learned":
         peaks = _classical_peaks(excerpt, detector, int(lead_noise.mean(0).round(1).argmin()))
-    dead = excerpt.dead
     time = excerpt.seconds(peaks)
     peaks = peaks[~stretches.overlaps(dead, time, time)].clip(0, len(excerpt.signal) - 1)
 

@@ -119,6 +119,7 @@ class Joiner:
             rhythm={name: predictions.rhythm[:, RHYTHMS.index(name)] for name in self._model.rhythms} or None,
             start=recording.start,
             were_detected=self._were_detected,
+            doubts=recording.doubts,
             block=labelled.blocks[rows],
         )
         return self._compared(beats, labelled.outlines[rows], labelled.leads)

@@ -1,6 +1,7 @@
 """Opening ONNX files, and a beat classifier behind one interface, whichever kind of file it comes from."""
 
 import json
+import os
 import threading
 from abc import ABC, abstractmethod
 from contextlib import suppress
@@ -40,6 +41,8 @@ def open_session(path: Path, device: str = "cpu", *, is_classifier: bool = False
         raise InputError(f"the device {device!r} is unknown; choose cpu or cuda")
     if _PROVIDERS[device] not in onnxruntime.get_available_providers():
         raise InputError(f"ONNX Runtime's CUDA provider is missing; use --device cpu, or run: {CUDA_INSTALL}")
+    if os.environ.get("ORT_DISABLE_TELEMETRY") == "1":  # the program may have imported it before ecgnet
+        onnxruntime.disable_telemetry_events()
     status = path.stat()
     with naming(path), _OPENING:
         return _session(path.absolute(), (status.st_mtime_ns, status.st_ino), _PROVIDERS[device], is_classifier)

@@ -1,6 +1,6 @@
 """From a recording to labelled beats. :meth:`Labeller.__call__` has the stages in order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -16,12 +16,13 @@ from ecgnet.inference.chunks import Chunk, Excerpt, chunks_of, over_chunks, seco
 from ecgnet.inference.detection import Detections, check_detector, detect_in
 from ecgnet.inference.joining import Handover, Joiner, Labelled, Seam
 from ecgnet.inference.models import Memory, Model, Predictions
-from ecgnet.inference.plausibility import warn_if_implausible
+from ecgnet.inference.plausibility import with_doubts
 from ecgnet.inference.reading import Input, as_recording, naming_file
 from ecgnet.inference.waveforms import outlines_in, outlines_of
 from ecgnet.io.names import Evidence, evidence
 from ecgnet.io.recording import Recording
 from ecgnet.results.beats import Beats, joined
+from ecgnet.results.origin import Origin, fingerprint_of
 from ecgnet.stretches import DEAD, Reason, Stretch
 from ecgnet.trust import trusted
 
@@ -122,11 +123,11 @@ def annotate_recording(
 ) -> Beats:
     """What :func:`ecgnet.annotate` does once the recording is open and the model is loaded."""
     if peaks is None:
-        beats = label_recording(recording, Labeller(model, detector, device), progress)
-        warn_if_implausible(recording, beats)
-        return beats
-    given, order = np.unique(checked_peaks(peaks, len(recording)), return_inverse=True)
-    return label_recording(recording, Labeller(model, detector, device, given), progress).rows(order)
+        beats = with_doubts(recording, label_recording(recording, Labeller(model, detector, device), progress))
+    else:
+        given, order = np.unique(checked_peaks(peaks, len(recording)), return_inverse=True)
+        beats = label_recording(recording, Labeller(model, detector, device, given), progress).rows(order)
+    return replace(beats, origin=Origin(fingerprint_of(recording)))
 
 
 def detect(signal: Input, fs: float | None = None, *, detector: str = "learned", lead: str | None = None) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ecgnet.classes import AAMI, BEAT_SYMBOLS, LabelSet
 from ecgnet.errors import InputError, naming, parsing
-from ecgnet.io.text.labels import TABLE_SUFFIXES, labelled_rows
+from ecgnet.io.labels import is_label_table, labelled_rows
 from ecgnet.io.wfdb.header import read_header, record_stem
 
 _END_OF_FILE = b"\0\0"
@@ -81,6 +81,8 @@ def _entries(content: bytes) -> Iterator[list]:
                 yield entry
             time += value
             entry = [time, code, "", 0]
+    if any(words[at:]):  # any bytes can be read as annotations until two of them are zero
+        raise IndexError
     if entry:
         yield entry
 
@@ -117,7 +119,7 @@ def read_annotations(stem: Path, extension: str, fs: float, classes: LabelSet = 
     if not path.is_file():
         raise InputError(f"there is no annotation file {path.name}; put it beside the recording")
     with parsing(f"the annotations in {path.name}"):
-        if path.suffix.lower() not in TABLE_SUFFIXES:
+        if not is_label_table(path):
             return _read_wfdb(path, stem, fs)
         with naming(path.name):
             *_, sample, symbol = labelled_rows(path, fs, classes)

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from ecgnet.errors import InputError, parsing
+from ecgnet.io.text.cells import WHITESPACE, split
 from ecgnet.io.text.layout import Layout
 
 _PHYSIO = re.compile(r"(.*_)?physio(?=\.tsv(\.gz)?$)")
@@ -23,7 +24,7 @@ def _sidecars(path: Path) -> list[Path]:
     return found
 
 
-def bids_layout(path: Path) -> Layout | None:
+def bids_layout(path: Path, beginning: str) -> Layout | None:
     """None for any other table."""
     sidecars = _sidecars(path)
     if not sidecars:
@@ -33,9 +34,8 @@ def bids_layout(path: Path) -> Layout | None:
         labels = [(str(name), str(about.get(name, {}).get("Units", ""))) for name in about["Columns"]]
         fs = float(about["SamplingFrequency"])
 
-    def checked(rows: list[str]) -> list[str]:
-        if any(row.count("\t") + 1 != len(labels) for row in rows[:1]):
-            raise InputError(f"{sidecars[-1].name} names {len(labels)} columns, and the table has not; correct it")
-        return ["" if row == "\t".join(name for name, _ in labels) else row for row in rows]
-
-    return Layout(0, "\t", labels, fs, rewrite=checked)
+    line = beginning.partition("\n")[0].rstrip("\r")
+    separator = next((each for each in "\t;," if each in line), WHITESPACE)  # scanners' scripts write spaces
+    if len(row := split(line, separator)) != len(labels) and "\n" in beginning:
+        raise InputError(f"{sidecars[-1].name} names {len(labels)} columns, and the table has {len(row)}; correct it")
+    return Layout(int(row == [name for name, _ in labels]), separator, labels, fs)

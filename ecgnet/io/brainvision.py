@@ -7,19 +7,20 @@ from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
-from ecgnet.errors import InputError, parsing
-from ecgnet.io.parts import with_breaks
+from ecgnet.errors import InputError, doubt, parsing
+from ecgnet.io.parts import with_breaks, with_waits
 from ecgnet.io.source import Channel, Source, compact_time
+from ecgnet.io.text.decoding import decoded
 
 BRAINVISION_HEADER = re.compile(rb"\W*Brain ?Vision .*Header File")
 _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
-_SEGMENT = re.compile(r"(?m)^Mk\d+=New Segment,[^,]*,(\d+)(?:,\d*,\d*,(\d+))?")
+_CUT_SHORT = "its file of samples is cut short; it is read as far as it goes"
+_MARK = re.compile(r"(?m)^Mk\d+=([^,]*),[^,]*,(\d+)(?:,\d*,\d*,(\d+))?")
 
 
 def _sections(path: Path) -> dict[str, dict[str, str]]:
     """With names and keys in lower case. The comment at the end is free text."""
-    content = path.read_bytes()
-    text = content.decode("utf-8" if re.search(rb"(?i)codepage=utf-8", content) else "cp1252", "replace")
+    text = decoded(path.read_bytes())
     parser = ConfigParser(interpolation=None, delimiters="=", strict=False)
     parser.read_string(text[text.index("[") :].partition("[Comment]")[0])
     return {name.lower(): dict(parser[name]) for name in parser.sections()}
@@ -48,6 +49,8 @@ def _samples(path: Path, sections: dict[str, dict[str, str]], n_channels: int) -
     is_vectorized = common.get("dataorientation", "").upper() == "VECTORIZED"
     if is_vectorized and (surplus or length != int(common.get("datapoints", length))):
         raise InputError(f"{data.name} does not have the size that its header gives; copy it again")
+    if surplus or length < int(common.get("datapoints", 0)):
+        doubt(_CUT_SHORT)
     return np.memmap(data, kind, "r", shape=(length, n_channels), order="F" if is_vectorized else "C")
 
 
@@ -56,18 +59,28 @@ def open_brainvision(path: Path) -> Source:
         sections = _sections(path)
         common = sections["common infos"]
         fs = 1e6 / float(common["samplinginterval"])
-        counts = _samples(path, sections, int(common["numberofchannels"]))
+        n_channels = int(common["numberofchannels"])
+        # Under this suffix, V-Amp's recorder writes one channel more than it names.
+        counts = _samples(path, sections, n_channels + (path.suffix.lower() == ".ahdr"))
         channels = []
         gains = []
-        for index in range(counts.shape[1]):
+        for index in range(n_channels):
             name, _, gain, unit = [*sections["channel infos"][f"ch{index + 1}"].split(","), "", "", ""][:4]
             channels.append(Channel(name.replace("\\1", ","), unit or "uV", fs, len(counts)))
             gains.append(float(gain or 1))
-        markers = _beside(path, common.get("markerfile", ""), ".vmrk")
-        segments = _SEGMENT.findall(markers.read_text("latin-1")) if markers.is_file() else []
+        markers = _beside(path, common.get("markerfile", ""), ".amrk" if path.suffix.lower() == ".ahdr" else ".vmrk")
+        marks = _MARK.findall(decoded(markers.read_bytes())) if markers.is_file() else []
+        if any(int(place) > len(counts) + 1 for _, place, _ in marks):
+            doubt(_CUT_SHORT)
+        segments = [
+            (int(place) - 1, compact_time(f"{date[:14]}.{date[14:]}"))
+            for kind, place, date in marks
+            if kind == "New Segment"
+        ]
 
     def read(start: int, stop: int, wanted: Sequence[int]) -> np.ndarray:
         return counts[start:stop][:, wanted] * np.take(gains, wanted)
 
-    began = compact_time(segments[0][1][:14]) if segments else None
-    return with_breaks(Source(channels, read, began), [int(place) - 1 for place, _ in segments])
+    began = segments[0][1] if segments and segments[0][0] <= 0 else None
+    source = with_breaks(Source(channels, read, began), [place for place, _ in segments])
+    return with_waits(source, {place: (date - began).total_seconds() for place, date in segments if date and began})

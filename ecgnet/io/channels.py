@@ -2,11 +2,12 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ecgnet.errors import InputError, InputWarning
-from ecgnet.io.names import Evidence, evidence, millivolts_per, plain, spelled_out
+from ecgnet.errors import InputError, InputWarning, collecting_doubts, doubt
+from ecgnet.io.names import Evidence, distinct, evidence, millivolts_per, plain, spelled_out
 from ecgnet.io.recording import HIGHEST_RATE, LOWEST_RATE, MOST_LEADS, Recording, StoredRecording, checked_rate
 from ecgnet.io.source import ReadOptions, Source
 
@@ -32,7 +33,7 @@ def _judged(source: Source, silent: list[int], options: ReadOptions, judge: Judg
         return silent
     usable = [index for index in silent if not source.channels[index].fault]
     possible = [i for i in usable if LOWEST_RATE <= (source.channels[i].fs or LOWEST_RATE) <= HIGHEST_RATE]
-    with warnings.catch_warnings(action="ignore", category=InputWarning):
+    with warnings.catch_warnings(action="ignore", category=InputWarning), collecting_doubts():
         chosen = [index for index in possible if judge(_recording(source, [index], options))]
     names = ", ".join(source.channels[index].name for index in chosen)
     if chosen:
@@ -43,7 +44,7 @@ def _judged(source: Source, silent: list[int], options: ReadOptions, judge: Judg
         chosen, message = silent[:1], f"no channel is named as an ECG lead; using {source.channels[silent[0]].name}"
     else:
         raise InputError(f"no channel is named as an ECG or looks like one; choose --lead from: {_listing(source)}")
-    warnings.warn(message, InputWarning, stacklevel=2)
+    doubt(message)
     return chosen
 
 
@@ -64,12 +65,12 @@ def choose_leads(source: Source, options: ReadOptions, judge: Judge) -> list[int
     main, leads = source.channels[first], [first]
     if len(others) >= MOST_LEADS:
         message = f"of {len(others) + 1} leads only the first {MOST_LEADS}, the limit, are used; --lead chooses another"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        doubt(message)
     for index in others[: MOST_LEADS - 1]:
         channel = source.channels[index]
         if channel.fault or (channel.fs, channel.length) != (main.fs, main.length):
             reason = channel.fault or "its rate or length is another"
-            warnings.warn(f"lead {channel.name} is left out: {reason}", InputWarning, stacklevel=2)
+            doubt(f"lead {channel.name} is left out: {reason}")
         else:
             leads.append(index)
     return leads
@@ -87,12 +88,18 @@ def _recording(source: Source, leads: Sequence[int], options: ReadOptions) -> Re
 
     unit = units[0] if len(set(units)) == 1 else "unknown"
     fs = settle_rate(channels[0].fs, options.fs)
-    return StoredRecording(read, channels[0].length, fs, [channel.name for channel in channels], unit, source.start)
+    recording = StoredRecording(read, channels[0].length, fs, [each.name for each in channels], unit, source.start)
+    recording.is_rate_from_file = channels[0].fs is not None
+    return recording
 
 
 def recording_of(source: Source, options: ReadOptions, judge: Judge) -> Recording:
     if not source.channels:
         raise InputError("there is no channel with a signal; export the ECG's samples")
+    names = distinct([channel.name for channel in source.channels])
+    source = replace(
+        source, channels=[replace(own, name=name) for own, name in zip(source.channels, names, strict=True)]
+    )
     return _recording(source, choose_leads(source, options, judge), options)
 
 
@@ -103,7 +110,7 @@ def settle_units(in_file: str | None, given: str | None) -> tuple[float, str]:
         raise InputError(f"--units {given} is unknown; use V, mV, uV or nV, or leave it out for raw counts")
     if stated and wanted and stated != wanted:
         message = f"the file gives its unit as {in_file}; using --units {given} instead"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        doubt(message)
     factor = wanted or stated
     return (factor, "mV") if factor else (1.0, "unknown")
 
@@ -118,5 +125,5 @@ def settle_rate(in_file: float | None, given: float | None) -> float:
         )
     if disagreement > 1e-4:
         message = f"using the file's sampling rate of {in_file:.6g} Hz, not --fs {given:g}"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        doubt(message)
     return checked_rate(in_file)

@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ecgnet.errors import InputError, parsing
+from ecgnet.errors import InputError, doubt, parsing
 from ecgnet.io.source import Channel, Source, clock_time
+from ecgnet.io.text.decoding import decoded
 from ecgnet.io.wfdb.samples import three_byte_integers
 
 EDF_MAGIC, BDF_MAGIC = b"0       ", b"\xffBIOSEMI"
@@ -29,16 +30,11 @@ _FIELD_WIDTHS = {
 _ONSET = re.compile(rb"[+-]\d+(\.\d*)?")
 _BYTES_AT_ONCE = 1 << 24
 _ONSET_ROUNDING_S = 0.0011  # some writers give onsets to a millisecond
-_SHIFT_JIS_MICRO = b"\x83\xca"
 _PADDING = b"\0 \x1a\xff"
 
 
 def _text(field: bytes) -> str:
-    field = field.replace(_SHIFT_JIS_MICRO, b"u")
-    try:
-        return field.decode("utf-8").strip("\0 ")
-    except UnicodeDecodeError:
-        return field.decode("latin-1").strip("\0 ")
+    return decoded(field.strip(b"\0 "))
 
 
 class _File:
@@ -69,11 +65,12 @@ class _File:
         on_disk = (path.stat().st_size - self.offset) // self.record_bytes
         if 0 <= claimed < on_disk and self._is_padding(self.offset + claimed * self.record_bytes):
             on_disk = claimed
-        if claimed not in (on_disk, -1):  # -1 is what a recorder writes until it has finished
+        if claimed > on_disk:
             raise InputError(
-                f"the file is {'truncated' if on_disk < claimed else 'longer than its header says'}: "
-                f"it has {max(on_disk, 0)} data records, not {claimed}; copy it again or correct the header"
+                f"the file is truncated: it has {max(on_disk, 0)} data records, not {claimed}; copy it again"
             )
+        if 0 <= claimed < on_disk:  # -1 is what a recorder writes until it has finished
+            doubt(f"the header counts {claimed} data records, as if after a crash; reading all {on_disk}")
         self.n_records = on_disk
 
     def _is_padding(self, start: int) -> bool:

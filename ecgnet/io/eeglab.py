@@ -10,6 +10,8 @@ from ecgnet.errors import InputError, parsing
 from ecgnet.io.parts import with_breaks
 from ecgnet.io.source import Channel, Source, in_memory
 
+_BOUNDARIES = ("boundary", "-99", "-99.0")  # the number is for datasets whose events are numbers
+
 
 def _elements(structs: Any, *fields: str) -> list[tuple[Any, ...]]:
     """These fields of each element of a struct array. From v7.3 it comes as a list for each field."""
@@ -44,5 +46,5 @@ def source_of_dataset(path: Path, variables: Mapping[str, Any]) -> Source:
             names = [index + 1 for index in range(len(samples))]
         channels = [Channel(str(name), "uV", _number(dataset["srate"]), samples.shape[1]) for name in names]
         events = _elements(dataset.get("event"), "type", "latency")
-        breaks = [_number(latency) - 1 for kind, latency in events if str(kind) == "boundary"]
+        breaks = [_number(latency) - 1 for kind, latency in events if str(np.squeeze(kind)).lower() in _BOUNDARIES]
         return with_breaks(in_memory(channels, list(samples)), breaks)

@@ -24,8 +24,9 @@ from ecgnet.io import (
     wav,
     xdf,
 )
+from ecgnet.io.limits import PIECE_BYTES, check_size
 from ecgnet.io.source import Source
-from ecgnet.io.text.cells import encoding_of
+from ecgnet.io.text.decoding import encoding_of
 from ecgnet.io.text.table import open_text
 from ecgnet.io.wfdb.header import record_stem
 from ecgnet.io.wfdb.records import open_wfdb
@@ -43,6 +44,7 @@ _NOT_READ = [
     (rb"\W*Brain ?Vision .{0,20}Marker File", "a BrainVision marker file", "give the recording's .vhdr"),
     (rb"GDF \d\.\d", "a GDF file", "export it as EDF"),
     (rb"@ ?MFR ", "an MFER file", "export it as DICOM, HL7 aECG or CSV"),
+    (rb".{344}n[i+]1\0|.{4}n[i+]2\0", "a NIfTI image", "give the recording of the ECG"),
     (rb"TDSm", "a LabVIEW TDMS file", "export it as CSV"),
     (rb".{8}\.FIT", "a FIT file", "export the ECG's samples as CSV"),
     (rb"SQLite format 3", "an SQLite database", "export the ECG's samples as CSV"),
@@ -58,23 +60,29 @@ def _open_textual(file: IO[bytes], path: Path, head: bytes, lead: str | None) ->
     is_xml = re.match(r"<[?!]|<[\w:.-]+(\s+[\w:.-]+\s*=|>\s*<|/>)", beginning)
     if re.match(r'\{\s*"', beginning):
         return movesense.open_json(file)
-    return open_xml(file) if is_xml else open_text(file, lead, bids.bids_layout(path))
+    return open_xml(file) if is_xml else open_text(file, lead, bids.bids_layout(path, beginning))
 
 
 def _open_compressed(path: Path, lead: str | None) -> Source:
     with parsing("the compressed file"), gzip.open(path) as file:
         head = file.read(_HEAD_BYTES)
+        while file.read(PIECE_BYTES):  # unpacking is far quicker than parsing
+            check_size(file.tell(), "a compressed file")
         file.seek(0)
         return _open_textual(file, path, head, lead)  # type: ignore[arg-type]
 
 
 def _open_plain(path: Path, head: bytes, lead: str | None) -> Source:
     with parsing("the table", "save it as CSV with one sample a row"), path.open("rb") as file:
+        check_size(path.stat().st_size, "text")
         return _open_textual(file, path, head, lead)
 
 
 def _refuse_headless(path: Path) -> Source:
-    raise InputError(f"its header {path.stem}.hea is missing; put it beside the signal file")
+    raise InputError(
+        "these are raw bytes, and nothing says what they mean; export the ECG from its recorder's software as EDF or "
+        f"CSV, or for a WFDB record put {path.stem}.hea beside it"
+    )
 
 
 class File(NamedTuple):
@@ -82,7 +90,7 @@ class File(NamedTuple):
 
     path: Path
     head: bytes
-    lead: str | None  # matters only to a table whose rows belong to several streams
+    lead: str | None  # matters where a file has several streams or sheets
 
     def begins(self, *magics: bytes, at: int = 0) -> bool:
         return self.head.startswith(magics, at)
@@ -109,8 +117,8 @@ def _open_eeglab(file: File) -> Source:
 
 def _header_beside(file: File) -> Path | None:
     """That of BrainVision's or EEGLAB's samples."""
-    suffix = {".eeg": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}.get(file.path.suffix.lower())
-    return file.path.with_suffix(suffix) if suffix and file.path.with_suffix(suffix).is_file() else None
+    suffixes = {".eeg": [".vhdr", ".ahdr"], ".dat": [".vhdr"], ".fdt": [".set"]}.get(file.path.suffix.lower(), [])
+    return next(filter(Path.is_file, map(file.path.with_suffix, suffixes)), None)
 
 
 # The first that fits opens the file.
@@ -130,16 +138,16 @@ FORMATS = (
         lambda file: file.begins(wav.WAV_MAGIC, at=wav.WAV_MAGIC_AT) and file.begins(b"RIF", b"RF64"),
         lambda file: wav.open_wav(file.path),
     ),
-    Format(".xdf", lambda file: file.begins(xdf.XDF_MAGIC), lambda file: xdf.open_xdf(file.path)),
+    Format(".xdf", lambda file: file.begins(xdf.XDF_MAGIC), lambda file: xdf.open_xdf(file.path, file.lead)),
     Format(
-        ".vhdr",
+        ".vhdr .ahdr",
         lambda file: bool(brainvision.BRAINVISION_HEADER.match(file.head)),
         lambda file: brainvision.open_brainvision(file.path),
     ),
     Format(".set", lambda file: file.is_named(".set") and file.begins(b"MATLAB"), _open_eeglab),
     Format(
         ".xlsx .ods",
-        lambda file: file.begins(sheets.ZIP_MAGIC),
+        lambda file: sheets.is_workbook(file.path),
         lambda file: sheets.open_workbook(file.path, file.lead),
     ),
     Format(

@@ -1,13 +1,12 @@
 """The ISHNE Holter format (Badilini 1998), read in pieces."""
 
 import struct
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from ecgnet.errors import InputError, InputWarning, parsing
+from ecgnet.errors import InputError, doubt, parsing
 from ecgnet.io.source import Channel, Source, clock_time
 
 ISHNE_MAGIC = b"ISHNE1.0"
@@ -37,7 +36,7 @@ def open_ishne(path: Path) -> Source:
     # Writers disagree on whether the header counts the samples of one lead or of all.
     if length and length < claimed != length * count:
         message = f"the file is cut short: it has {length} of the {claimed} samples that its header counts"
-        warnings.warn(message, InputWarning, stacklevel=2)
+        doubt(message)
     nanovolts = np.array(fields["nanovolts"][:count])
     millivolts = np.where(nanovolts > 0, nanovolts / 1e6, 1)
     channels = [

@@ -7,6 +7,7 @@ from enum import IntEnum
 
 _MILLIVOLTS = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "nv": 1e-6}
 _UNIT_WORDS = {"volt": "v", "millivolt": "mv", "microvolt": "uv", "mikrovolt": "uv", "nanovolt": "nv"}
+_MICRO = re.compile(r"â?μ|(æ|ƒê|\x83ê)(?=v\b)")  # also as UTF-8, DOS and Shift-JIS leave it in a Western code page
 _ECG_WORD = re.compile(r"e[ck]g|[ei]le[ck]tro[ck]ardio|экг|心电|心電")
 _LEAD_WORD = re.compile(r"(ml|lead|d)?(i{1,3}|av[rlf])|(ml|lead)[1-4]|m?v[1-9]?r?|mcl[1-6]?|c[mcs][1-6]|lead")
 _STANDARD_LEAD, _ROMANCE_LIMB_LEAD = re.compile(r"v[1-6]|av[rlf]"), re.compile(r"d[1-3]")
@@ -36,7 +37,7 @@ class Evidence(IntEnum):
 
 def plain(text: str) -> str:
     """Lower case, with every spelling of micro as u."""
-    return unicodedata.normalize("NFKC", text).strip().casefold().replace("μ", "u")
+    return _MICRO.sub("u", unicodedata.normalize("NFKC", text).strip().casefold())
 
 
 def millivolts_per(unit: str | None) -> float | None:
@@ -72,6 +73,22 @@ def standard_leads(names: Sequence[str]) -> list[str | None]:
         leads = [match[1] for word in re.split(r"[\W_]+", plain(name)) if (match := _LEAD_OF_TWELVE.fullmatch(word))]
         found.append(leads[0].upper() if len(leads) == 1 and not name.lstrip().startswith("-") else None)
     return found
+
+
+def distinct(names: Sequence[str]) -> list[str]:
+    """A name that comes again gets its channel's number, so that --lead can choose it."""
+    return [f"{name} {index + 1}" if name in names[:index] else name for index, name in enumerate(names)]
+
+
+def is_standard_name(name: str) -> bool:
+    """Such as II, MLII or V, with nothing beside it that could name a person or a device."""
+    return bool(_LEAD_WORD.fullmatch(re.sub(r"^(e[ck]g|lead)\W*", "", plain(name))))
+
+
+def is_lead_name(text: str) -> bool:
+    """Of a cell, which may be any text: "ECG" and "Lead I" are, and "Stage I" is not."""
+    words = re.split(r"[\W_]+", plain(text))
+    return is_ecg_name(text) and bool(_ECG_WORD.search(plain(text)) or all(map(_LEAD_WORD.fullmatch, words)))
 
 
 def is_ecg_name(name: str, unit: str = "") -> bool:

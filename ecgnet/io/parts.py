@@ -1,16 +1,18 @@
 """Files that hold a recording in parts: one after another in time, or side by side."""
 
-import warnings
+import itertools
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 
-from ecgnet.errors import InputWarning
+from ecgnet.errors import InputError, doubt
+from ecgnet.io.names import distinct, is_ecg_name, plain
 from ecgnet.io.source import Channel, Source
+from ecgnet.io.text.timebase import TimeGrid
 
 _UNKNOWN_WAIT_S = 1.0
 _BREAK_S = 0.05  # to either side; long enough not to be bridged
@@ -41,8 +43,7 @@ def _placed(parts: Sequence[Part]) -> dict[tuple[Channel, int], _Placed]:
         if part.offset_s is not None:
             offset_s = part.offset_s - earliest_s
         elif any(key in placed for key in keys):
-            message = "the file does not say when its parts begin; they follow one another, with a gap between"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            doubt("the file does not say when its parts begin; they follow one another, with a gap between")
             offset_s = end_s + _UNKNOWN_WAIT_S
         for key, (channel, values) in zip(keys, part.channels, strict=True):
             assert channel.fs
@@ -88,6 +89,18 @@ def side_by_side(sources: Sequence[Source]) -> Source:
     return Source([source.channels[index] for source, index in owners], read, sources[0].start if sources else None)
 
 
+def one_with_an_ecg(sources: Sequence[Source], lead: str | None, what: str) -> Source:
+    """Of streams or sheets, each with a time of its own. Two with an ECG may well be of two people."""
+    names = iter(distinct([channel.name for source in sources for channel in source.channels]))
+    sources = [replace(each, channels=[replace(own, name=next(names)) for own in each.channels]) for each in sources]
+    ecgs = [[own.name for own in each.channels if own.is_ecg or is_ecg_name(own.name, own.unit)] for each in sources]
+    if lead is not None:
+        found = [each for each in sources if any(plain(own.name) == plain(lead) for own in each.channels)]
+    elif len(found := [each for each, own in zip(sources, ecgs, strict=True) if own]) > 1:
+        raise InputError(f"several {what} hold an ECG; choose --lead from: {', '.join(itertools.chain(*ecgs))}")
+    return found[0] if found else side_by_side(sources)
+
+
 def with_breaks(source: Source, breaks: Sequence[float]) -> Source:
     """A gap at each sample where the recorder was paused, so that no interval is measured across it."""
     reach = _BREAK_S * (source.channels[0].fs or 0)
@@ -100,3 +113,17 @@ def with_breaks(source: Source, breaks: Sequence[float]) -> Source:
         return samples
 
     return replace(source, read=read)
+
+
+def with_waits(source: Source, starts_s: Mapping[int, float]) -> Source:
+    """With the part that begins at each of these samples moved to its time, if that is later."""
+    fs, n_rows = source.channels[0].fs or 0, source.channels[0].length
+    rows = np.array([0, *sorted(row for row in starts_s if 0 < row < n_rows)])
+    waited = np.maximum.accumulate([max(0, round(starts_s[row] * fs) - row) if row else 0 for row in rows.tolist()])
+    grid = TimeGrid(fs, n_rows, rows, rows + waited)
+
+    def read(start: int, stop: int, wanted: Sequence[int]) -> np.ndarray:
+        readers = (lambda low, high, index=index: source.read(low, high, [index])[:, 0] for index in wanted)
+        return np.stack([grid.samples(rows_of, start, stop) for rows_of in readers], 1)
+
+    return replace(source, channels=[replace(channel, length=grid.length) for channel in source.channels], read=read)

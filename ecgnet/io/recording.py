@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ecgnet.errors import InputError
 from ecgnet.frames import MOST_LEADS
 
-LOWEST_RATE, HIGHEST_RATE = 50, 32_000
+LOWEST_RATE, HIGHEST_RATE = 50, 48_000
 LONGEST_DAYS = 60
 
 
@@ -25,7 +25,7 @@ def checked_rate(fs: float | None) -> float:
     if not LOWEST_RATE <= rate <= HIGHEST_RATE:
         raise InputError(
             f"a sampling rate of {fs} Hz is outside {LOWEST_RATE} to {HIGHEST_RATE} Hz; "
-            "correct the rate in the file or in --fs"
+            "correct the rate in the file or in --fs, or if it is right, resample the signal"
         )
     return rate
 
@@ -81,11 +81,15 @@ class Recording:
     Attributes:
         signal, lead: the first lead's 1-D samples and its name.
         signals, leads: all leads as ``(samples, leads)``, and their names.
+        doubts: the warnings that reading its file gave.
 
     Example:
         >>> Recording(np.zeros((3600, 2)), 360, lead=["II", "V1"]).signal.shape
         (3600,)
     """
+
+    doubts: tuple[str, ...] = ()
+    is_rate_from_file = False
 
     def __init__(
         self,
@@ -139,7 +143,10 @@ class Recording:
         def read(start: int, stop: int, wanted: Sequence[int]) -> np.ndarray:
             return self.pieces(start, stop, [leads[index] for index in wanted])
 
-        return StoredRecording(read, len(self), self.fs, [self.leads[index] for index in leads], self.units, self.start)
+        names = [self.leads[index] for index in leads]
+        selected = StoredRecording(read, len(self), self.fs, names, self.units, self.start)
+        selected.doubts, selected.is_rate_from_file = self.doubts, self.is_rate_from_file
+        return selected
 
 
 class StoredRecording(Recording):

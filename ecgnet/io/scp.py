@@ -86,6 +86,8 @@ def _leads(sections: dict[int, bytes]) -> tuple[list[Channel], list[np.ndarray]]
         raise InputError(f"this SCP-ECG file has its own Huffman tables, which ecgnet does not read; {_EXPORT}")
 
     described = list(struct.iter_unpack("<IIB", sections[_LEADS][2 : 2 + 9 * count]))
+    # Samples count from one. A cart that counts from zero still gives their number as the last.
+    described = [(max(first, 1), last, code) for first, last, code in described]
     earliest = min(first for first, _, _ in described)
     length = max(last for _, last, _ in described) - earliest + 1
     check_size(8 * length * count, "SCP-ECG", 10 * _LARGEST_BYTES)

@@ -1,116 +1,140 @@
-"""Workbooks and Parquet files. They are turned into CSV, so that one reader understands every table."""
+"""Workbooks, whose sheets go to the reader of text, and Parquet files."""
 
 import csv
-import io
 import re
 import tempfile
 import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
-from contextlib import closing
+from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from ecgnet.errors import InputError, InputWarning, needing, parsing
+from ecgnet.errors import InputError, doubt, needing, parsing
 from ecgnet.io.atomic import writing
-from ecgnet.io.limits import MOST_CELLS, MOST_PACKING, check_size
-from ecgnet.io.ods import TOO_MANY_CELLS, ods_sheets
+from ecgnet.io.limits import MOST_CELLS, MOST_PACKING, PIECE_BYTES, check_size
+from ecgnet.io.parts import one_with_an_ecg
 from ecgnet.io.source import Source
-from ecgnet.io.text.table import open_text
-from ecgnet.io.xml_trees import check_nesting
+from ecgnet.io.text.headers import name_and_unit
+from ecgnet.io.text.layout import Layout
+from ecgnet.io.text.table import open_text, source_of_rows
 
-ZIP_MAGIC = b"PK\x03\x04"
 PARQUET_MAGIC = b"PAR1"
-_Rows = Iterable[Iterable[Any]]
 _LARGE_PART_BYTES = 10_000_000
-_MOST_ROWS = 1 << 24
+_FEWEST_ROWS = 100  # a sheet with fewer, beside a longer one, holds notes
+_CURE = "save the sheet as CSV"
 
 
-def _xlsx_sheets(path: Path) -> Iterator[_Rows]:
-    with needing("formats", "Excel workbooks"):
-        import openpyxl
+class _Extent:
+    """A parser's target that measures each sheet, since the library fills its rectangle however few cells it has."""
 
-    with path.open("rb") as file, closing(openpyxl.load_workbook(file, read_only=True, data_only=True)) as book:
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # many programs state them wrongly
-            yield sheet.iter_rows(values_only=True)
+    row = column = width = row_repeats = 0
+
+    def start(self, tag: str, attributes: dict[str, str]) -> None:
+        name, stated = tag.rpartition("}")[2], {key.rpartition("}")[2]: value for key, value in attributes.items()}
+        if name == "table":
+            self.row = self.width = 0
+        elif name == "table-row":
+            self.row, self.column = self.row + abs(int(stated.get("number-rows-repeated", 1))), 0
+        elif name.endswith("table-cell"):
+            self.column += abs(int(stated.get("number-columns-repeated", 1)))
+        elif name == "c" and (place := re.fullmatch(r"([A-Za-z]+)(\d+)", stated.get("r", ""))):
+            self.row, self.column = (
+                int(place[2]),
+                sum(26**at * (ord(letter) - 64) for at, letter in enumerate(place[1].upper()[::-1])),
+            )
+        if name in ("v", "is", "p") or "value-type" in stated:
+            self.width = max(self.width, self.column)
+            if self.row * self.width > MOST_CELLS:
+                raise InputError(f"a sheet is limited to {MOST_CELLS:,} cells; save the ECG's columns as CSV")
+
+
+def is_workbook(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) == b"PK\x03\x04"
+
+
+def _check_limits(path: Path) -> None:
+    from defusedxml import ElementTree
+
+    with zipfile.ZipFile(path) as archive:
+        if not {"xl/workbook.xml", "content.xml"} & set(archive.namelist()):
+            raise InputError("this is an archive, which ecgnet does not read; unpack it")
+        check_size(sum(member.file_size for member in archive.infolist()), "a workbook")
+        for member in archive.infolist():
+            if member.file_size > _LARGE_PART_BYTES + MOST_PACKING * member.compress_size:
+                raise InputError(f"a workbook may unpack to {MOST_PACKING} times its size; {_CURE}")
+            if member.filename.endswith(".xml"):
+                parser = ElementTree.XMLParser(target=_Extent())
+                with archive.open(member) as part:
+                    while piece := part.read(PIECE_BYTES):
+                        parser.feed(piece)
 
 
 def _cell(value: Any) -> str:
     """A whole number loses its ".0", and a fraction of three digits gains a zero, lest it look like thousands."""
     if not isinstance(value, float):
-        return "" if value is None else " ".join(str(value).split())
+        return " ".join(str(value).split())
     text = repr(value).removesuffix(".0")
     return f"{text}0" if re.search(r"\.\d{3}$", text) else text
 
 
-def _write_sheet(rows: _Rows, file: IO[bytes]) -> int:
-    """Returns the number of cells."""
-    text = io.TextIOWrapper(file, "utf-8", newline="")
-    table = csv.writer(text, delimiter=";")
-    n_cells = 0
-    for number, row in enumerate(rows):
-        cells = list(map(_cell, row))
-        n_cells += len(cells)
-        if n_cells > MOST_CELLS or number > _MOST_ROWS:
-            raise InputError(TOO_MANY_CELLS)
-        with writing(tempfile.gettempdir()):
-            table.writerow(cells)
-        if not number % 1000:
-            check_size(file.tell(), "a sheet")
-    text.detach()
-    return n_cells
-
-
-def _check_limits(archive: zipfile.ZipFile) -> None:
-    check_size(sum(member.file_size for member in archive.infolist()), "a workbook")
-    for member in archive.infolist():
-        if member.file_size > _LARGE_PART_BYTES + MOST_PACKING * member.compress_size:
-            raise InputError(f"a workbook may unpack to {MOST_PACKING} times its size; save the sheet as CSV")
-        if member.filename.endswith((".xml", ".rels")):
-            with archive.open(member) as part:
-                check_nesting(part)
+def sheets_as_text(path: Path) -> Iterator[IO[bytes]]:
+    """Each sheet that holds anything, as a temporary CSV file."""
+    with parsing("the workbook", _CURE, quote=False), path.open("rb") as packed:
+        _check_limits(path)
+        with needing("formats", "workbooks"):
+            from python_calamine import CalamineWorkbook
+        with warnings.catch_warnings(action="ignore"):  # about its own defaults
+            book = CalamineWorkbook.from_filelike(packed)
+        for sheet in map(book.get_sheet_by_name, book.sheet_names):
+            with writing(tempfile.gettempdir()), tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as text:
+                csv.writer(text, delimiter=";").writerows(
+                    map(_cell, row) for row in sheet.to_python(skip_empty_area=False)
+                )
+                if text.tell():
+                    text.seek(0)
+                    yield text.buffer  # type: ignore[misc]
 
 
 def open_workbook(path: Path, lead: str | None) -> Source:
-    """Its largest sheet."""
-    with parsing("the workbook", "save the sheet as CSV", quote=False), zipfile.ZipFile(path) as archive:
-        names = archive.namelist()
-        if "xl/workbook.xml" not in names and "content.xml" not in names:
-            raise InputError("this is an archive, which ecgnet does not read; unpack it")
-        _check_limits(archive)
-    with tempfile.TemporaryDirectory() as folder:
-        sizes: list[int] = []
-        with parsing("the workbook", "save the sheet as CSV", quote=False), warnings.catch_warnings(action="ignore"):
-            for rows in (_xlsx_sheets if "xl/workbook.xml" in names else ods_sheets)(path):
-                with Path(folder, str(len(sizes))).open("wb") as file:
-                    sizes.append(_write_sheet(rows, file))
-            largest = sizes.index(max(sizes))
-        if sum(map(bool, sizes)) > 1:
-            message = f"the workbook has several sheets; using the largest, number {largest + 1}"
-            warnings.warn(message, InputWarning, stacklevel=2)
-        with (
-            parsing("the table", "save it as CSV with one sample a row"),
-            (Path(folder) / str(largest)).open("rb") as table,
-        ):
-            return open_text(table, lead)
+    sheets: list[tuple[int, Source | InputError]] = []
+    for text in sheets_as_text(path):
+        n_rows = sum(1 for _ in text)
+        text.seek(0)
+        try:
+            with parsing("the table", "save it as CSV with one sample a row"):
+                sheets.append((n_rows, open_text(text, lead, states_empty_cells=True)))
+        except InputError as error:
+            sheets.append((n_rows, error))
+    fewest = min(_FEWEST_ROWS, max((n_rows for n_rows, _ in sheets), default=0))
+    sources = [sheet for n_rows, sheet in sheets if n_rows >= fewest and isinstance(sheet, Source)]
+    errors = [sheet for n_rows, sheet in sheets if n_rows >= fewest and isinstance(sheet, InputError)]
+    if not sources:
+        raise errors[0] if errors else InputError("the workbook is empty; export the ECG's samples")
+    for unread in errors:
+        doubt(f"a sheet is left out: {unread}")
+    return one_with_an_ecg(sources, lead, "sheets")
 
 
 def open_parquet(path: Path, lead: str | None) -> Source:
     with needing("formats", "Parquet"):
         import pyarrow
-        from pyarrow import csv as arrow_csv
         from pyarrow import parquet
 
-    cure = "save it with one sample a row, in plain columns"
-    with parsing("the Parquet file", cure, quote=False), tempfile.TemporaryFile() as text:
+    def frames(file: Any) -> Iterator[Any]:
+        n_rows = n_bytes = 0
+        for batch in file.iter_batches():
+            check_size(n_bytes := n_bytes + batch.nbytes, "Parquet")
+            # As text, a time keeps its nanoseconds.
+            columns = [own if pyarrow.types.is_floating(own.type) else own.cast("string") for own in batch.columns]
+            frame = pyarrow.table(columns, list(map(str, range(len(columns))))).to_pandas()
+            frame.index += n_rows + 1
+            n_rows += len(frame)
+            yield frame
+
+    with parsing("the Parquet file", "save it with one sample a row, in plain columns", quote=False):
         file = parquet.ParquetFile(path)
-        check_size(file.metadata.num_rows * file.metadata.num_columns * 2, "Parquet")
+        check_size(file.metadata.num_rows * file.metadata.num_columns * 8, "Parquet")
         # pandas keeps an index that has no name in such a column.
-        names = [re.sub(r"__index_level_\d+__", "index", name) for name in file.schema_arrow.names]
-        for number, batch in enumerate(file.iter_batches()):
-            options = arrow_csv.WriteOptions(include_header=not number, delimiter=";")
-            arrow_csv.write_csv(pyarrow.table(batch.columns, names), text, options)
-            check_size(text.tell(), "Parquet")
-        text.seek(0)
-        return open_text(text, lead)
+        labels = [name_and_unit(re.sub(r"__index_level_\d+__", "index", name)) for name in file.schema_arrow.names]
+        return source_of_rows(frames(file), Layout(0, "", labels, states_empty_cells=True), lead)

@@ -3,6 +3,7 @@
 import tempfile
 import threading
 import weakref
+from typing import Protocol
 
 import numpy as np
 
@@ -10,6 +11,23 @@ from ecgnet.errors import InputError
 
 _IN_MEMORY_BYTES = 1 << 23
 _ITEM_BYTES = 8
+
+
+class Sliceable(Protocol):
+    def __len__(self) -> int: ...
+    def __getitem__(self, rows: slice, /) -> np.ndarray: ...
+
+
+class Reversed:
+    def __init__(self, values: Sliceable) -> None:
+        self._values = values
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __getitem__(self, rows: slice) -> np.ndarray:
+        start, stop, _ = rows.indices(len(self))
+        return self._values[len(self) - stop : len(self) - start][::-1]
 
 
 class Spool:

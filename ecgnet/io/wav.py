@@ -1,11 +1,12 @@
 """WAV files, as shirts, sound cards and teaching kits save them."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from ecgnet.errors import parsing
+from ecgnet.errors import doubt, parsing
 from ecgnet.io.source import Channel, Source
 
 WAV_MAGIC = b"WAVE"
@@ -17,6 +18,8 @@ def open_wav(path: Path) -> Source:
 
     with parsing("the WAV file"):
         about = soundfile.info(path)
+    if re.search(r"data *: *\d+ \(should be", about.extra_info):  # the library only logs it
+        doubt("the file is cut short, or its header was never finished; it is read as far as it goes")
 
     def read(start: int, stop: int, wanted: Sequence[int]) -> np.ndarray:
         with parsing("the WAV file"):

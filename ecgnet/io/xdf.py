@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ecgnet.errors import InputError, needing, parsing
+from ecgnet.errors import doubt, needing, parsing
 from ecgnet.io.limits import check_size
 from ecgnet.io.names import Evidence, evidence, is_ecg_name
-from ecgnet.io.parts import side_by_side
+from ecgnet.io.parts import one_with_an_ecg
 from ecgnet.io.recording import LOWEST_RATE
 from ecgnet.io.source import Source
 from ecgnet.io.text.columns import Column, source_of_columns
@@ -18,11 +18,11 @@ from ecgnet.io.text.columns import Column, source_of_columns
 XDF_MAGIC = b"XDF:"
 
 
-class _RefusingDamage(logging.Handler):
+class _NotingDamage(logging.Handler):
     """pyxdf only logs that it passes over a damaged chunk."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        raise InputError("the XDF file is cut short or damaged; copy it again, or export the ECG's stream as CSV")
+        doubt("the XDF file is cut short or damaged, as after a crash; its whole packets are read")
 
 
 def _first(node: Any, *path: str) -> Any:
@@ -56,17 +56,18 @@ def _is_sampled(stream: dict[str, Any]) -> bool:
     return is_numeric and float(_first(stream["info"], "nominal_srate")) >= LOWEST_RATE
 
 
-def open_xdf(path: Path) -> Source:
+def open_xdf(path: Path, lead: str | None) -> Source:
     with needing("formats", "XDF"):
         import pyxdf
 
     log = logging.getLogger("pyxdf")
-    handler = _RefusingDamage(logging.ERROR)
+    handler = _NotingDamage(logging.ERROR)
     log.addHandler(handler)
     try:
         with parsing("the XDF file", quote=False):
             check_size(path.stat().st_size, "XDF")
-            streams, _ = pyxdf.load_xdf(path)
-            return side_by_side([_stream(stream) for stream in streams if _is_sampled(stream)])
+            # Its default spreads the samples evenly, which closes the gaps of lost packets.
+            streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
+            return one_with_an_ecg([_stream(stream) for stream in streams if _is_sampled(stream)], lead, "streams")
     finally:
         log.removeHandler(handler)

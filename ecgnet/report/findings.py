@@ -13,6 +13,7 @@ from ecgnet.results.events import Event, Timeline, stretches_of
 from ecgnet.results.finders.bradycardia import slow_stretches
 from ecgnet.results.kinds import ATRIAL_FIBRILLATION, BRADYCARDIA, KINDS, PAUSE, VENTRICULAR_TACHYCARDIA, Kind
 from ecgnet.results.shapes import has_several_shapes
+from ecgnet.results.writers import NO_FINDINGS
 from ecgnet.stretches import DEAD, Reason, covered_seconds, of_reason, overlaps, within
 
 _MOST_SERIOUS_STRIPS = 4
@@ -108,7 +109,11 @@ def caveats(beats: Beats, summary: dict[str, Any]) -> Iterator[str]:
     """What the findings cannot show, lest their absence reassure."""
     if not summary["reliable_beats"]:
         yield "No beats could be labelled reliably. Check the lead and the signal below."
-    if summary["not_assessed"]:
+    for doubt in beats.doubts:
+        yield f"Warning: {doubt}."
+    if not beats.is_plausible:
+        yield f"{NO_FINDINGS} The rates and counts below may be wrong too."
+    elif summary["not_assessed"]:
         yield f"This model cannot assess {kinds.in_words(summary['not_assessed'])}, and so cannot rule that out."
     dead = [each for each in of_reason(beats.unreadable, *DEAD) if each.stop_s - each.start_s >= _SHORTEST_DEAD_S]
     if dead:

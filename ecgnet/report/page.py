@@ -10,7 +10,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from ecgnet.classes import AAMI, aami_class
+from ecgnet.classes import AAMI
 from ecgnet.errors import InputError
 from ecgnet.inference.diagnosis import diagnose
 from ecgnet.inference.usual_beat import has_standard_leads
@@ -25,7 +25,7 @@ from ecgnet.report.style import class_styles, clock, length, whole_rate
 from ecgnet.results.beats import Beats
 from ecgnet.results.diagnoses import in_percent
 from ecgnet.results.events import CLIP_S, Event
-from ecgnet.results.kinds import KINDS, PAUSE
+from ecgnet.results.kinds import KINDS
 from ecgnet.results.rates import RATE_INTERVALS, between_two, spectrum_of
 from ecgnet.results.shapes import Shape, in_words
 from ecgnet.results.statements import SUPERCLASSES
@@ -33,7 +33,6 @@ from ecgnet.results.summary import nn_series
 from ecgnet.stretches import covered_seconds
 from ecgnet.version import __version__
 
-_MOST_ECTOPY_FOR_HRV = 10  # % of the beats
 _LEAST_SHOWN_PROBABILITY = 0.2
 _LOOK = {"font.size": 9, "axes.spines.top": False, "axes.spines.right": False, "svg.hashsalt": "ecgnet"}
 _WIDE_INCHES = 7.2
@@ -106,10 +105,7 @@ def _contents(recording: Recording, beats: Beats) -> dict[str, Any]:
 
     reasons = sorted({stretch.reason for stretch in beats.unreadable})
     by_reason = {reason: [stretch for stretch in beats.unreadable if stretch.reason == reason] for reason in reasons}
-    looked_for = [name for name, kind in KINDS.items() if kind.is_serious and name in summary["events"]]
-    burdens = summary["burden_percent"]
-    ectopic_percent = sum(burdens[name] for name, symbols in beats.classes.items() if aami_class(symbols) != "N")
-    is_ever_slow = any(each.kind is PAUSE or (each.is_serious and each.kind.serious_below_bpm) for each in found)
+    looked_for = [name for name, kind in KINDS.items() if kind.is_serious and name not in summary["not_assessed"]]
     line = beats.timeline()
     return {
         "beats": beats,
@@ -121,7 +117,6 @@ def _contents(recording: Recording, beats: Beats) -> dict[str, Any]:
         "not_found": [KINDS[name].title.lower() for name in looked_for if not summary["events"][name]],
         "shapes": in_words([Shape(**shape) for shape in summary["ventricular_shapes"]]),
         "caveats": list(caveats(beats, summary)),
-        "hrv_is_disturbed": is_ever_slow or ectopic_percent > _MOST_ECTOPY_FOR_HRV,
         "longest_interval_s": np.nanmax(between_two(line.reliable, line.rr), initial=0),
         "meanings": {
             name: style.meaning if beats.classes == AAMI else "" for name, style in class_styles(beats).items()

@@ -33,6 +33,8 @@ class Beats(BeatTable):
         start: the clock time of the first sample, if the file gives it.
         symbol: each beat's WFDB symbol: N, A, V, F or / for the five classes; and for an N beat with bundle branch
             block L, R, or B where the leads cannot tell the side.
+        doubts: what may make this result wrong, such as a rate that does not fit the beats. Each was a warning too.
+        is_plausible: False if no heart could give this signal at this rate. There are then no events.
         is_corrected: whether a person set the beat's label.
         ventricular_shape: the number of each reliable V beat's shape, from 1; and 0 for the other beats.
     """
@@ -41,7 +43,8 @@ class Beats(BeatTable):
         """Write ``.csv``, ``.json`` or WFDB's ``.beats``, as ``ecgnet annotate`` does.
 
         Beside a CSV go ``NAME.events.csv``, and if there are any ``NAME.unreadable.csv`` and ``NAME.shapes.csv``.
-        A file that a person has corrected is replaced only by beats that carry those corrections on.
+        Any ``doubts`` go into ``NAME.doubts.txt``. A file that a person has corrected is replaced only by beats
+        that carry those corrections on.
 
         Example:
             >>> ecgnet.annotate("recording.csv").save("recording.beats.csv")

@@ -48,6 +48,7 @@ class Timeline:
     start_s: float
     stop_s: float
     is_complete: bool  # whether beats were looked for in all of that span
+    is_plausible: bool = True
 
     def span(self, first: int, last: int) -> Span:
         """From one beat to another, both included."""

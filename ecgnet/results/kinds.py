@@ -202,7 +202,7 @@ def in_words(names: Collection[str]) -> str:
 
 def find_events(line: Timeline) -> list[Event]:
     """In time order."""
-    skipped = not_assessed(line.rhythm)
+    skipped = not_assessed(line.rhythm) if line.is_plausible else KINDS
     return sorted(
         Event(span.start_s, span.stop_s, name, span.beats, span.rate_bpm)
         for name, kind in KINDS.items()

@@ -1,18 +1,22 @@
 """The files that one result becomes."""
 
 from collections.abc import Iterable
+from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 from ecgnet.errors import InputError
-from ecgnet.io.atomic import write_together
 from ecgnet.results import wfdb_marks, writers
 from ecgnet.results.events import Event
-from ecgnet.results.protection import check_spares_corrections
+from ecgnet.results.manifest import InputFile, Manifest
 from ecgnet.results.shapes import shapes_in
+from ecgnet.results.stored import read_stored
 from ecgnet.results.table import BeatTable
 
 ENCODERS = {"csv": writers.beats_csv, "json": writers.beats_json, "wfdb": wfdb_marks.beats_wfdb}
 _FORMAT_OF_SUFFIX = {".csv": "csv", ".json": "json", ".beats": "wfdb"}
+_SAME_BEAT_S = 0.15
 Files = dict[Path, Iterable[bytes] | None]  # None for a file that has nothing to hold, and must go
 
 
@@ -34,12 +38,39 @@ def files_of(beats: BeatTable, main: Path, format: str, found_events: list[Event
     review = writers.beside(main, "review.json")
     if format != "json" and (beats.review or review.exists()):
         files[review] = writers.review_json(beats) if beats.review else None
+    if format != "json":
+        files[writers.beside(main, "doubts.txt")] = writers.doubts_text(beats) if beats.doubts else None
     return files | {main: ENCODERS[format](beats)}
+
+
+def _keeps_corrections(beats: BeatTable, path: Path) -> bool:
+    """Whether a person has also had a say on every beat and stretch that the file's corrections concern."""
+    try:
+        stored = read_stored(path, beats.fs, beats.classes)
+    except InputError:
+        return False
+    said = np.sort(np.r_[-np.inf, beats.sample[beats.is_corrected], beats.review.deleted, np.inf])
+    wanted = np.r_[stored.sample[stored.corrected], stored.review.deleted]
+    after = np.searchsorted(said, wanted)
+    has_beats = (np.minimum(said[after] - wanted, wanted - said[after - 1]) <= _SAME_BEAT_S * beats.fs).all()
+    review = beats.review
+    return bool(has_beats and {*stored.review.marks, *stored.review.verdicts} <= {*review.marks, *review.verdicts})
+
+
+def write_beats(beats: BeatTable, files: Files, source: InputFile | None = None) -> None:
+    """``files`` end with one that holds these beats."""
+    main = list(files)[-1]
+    Manifest.of(main).write(
+        files,
+        beats.origin,
+        source=source,
+        is_corrected=bool(beats.is_corrected.any() or beats.review or beats.origin.labels),
+        keeps_corrections=cache(lambda: _keeps_corrections(beats, main)),
+    )
 
 
 def save(beats: BeatTable, path: Path) -> None:
     format = _FORMAT_OF_SUFFIX.get(path.suffix.lower())
     if format is None:
         raise InputError(f"{path}: the name does not tell the format; end it in {', '.join(_FORMAT_OF_SUFFIX)}")
-    check_spares_corrections(path, beats)
-    write_together(files_of(beats, path, format))
+    write_beats(beats, files_of(beats, path, format))

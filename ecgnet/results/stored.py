@@ -10,11 +10,13 @@ import numpy as np
 from ecgnet.classes import AAMI, UNCLASSED, LabelSet, class_indices
 from ecgnet.errors import InputError, naming, parsing
 from ecgnet.io.annotations import read_annotation_file
+from ecgnet.io.labels import Table, column_name, is_label_table, labelled_rows, read_table
 from ecgnet.io.names import plain
-from ecgnet.io.text.labels import TABLE_SUFFIXES, Table, column_name, labelled_rows, read_table
+from ecgnet.io.text.decoding import decoded
 from ecgnet.results.kinds import BLOCKS, KINDS
+from ecgnet.results.origin import Fingerprint
 from ecgnet.results.review import Mark, Review
-from ecgnet.results.writers import JSON_FORMAT, beside
+from ecgnet.results.writers import JSON_FORMAT, NO_FINDINGS, beside
 from ecgnet.stretches import Reason, Stretch, merged
 
 _ROUNDING = 6e-3  # of a probability, which a spreadsheet may save with two decimals
@@ -38,11 +40,12 @@ class Stored:
     blocks: list[Mark] = field(default_factory=list)
     not_assessed: list[str] = field(default_factory=list)
     review: Review = field(default_factory=Review)
+    stated_deletions: tuple[int, ...] = ()  # those of the review that were not inferred from a table's intervals
     model: str | None = None
     is_complete: bool = False  # whether it is known to cover the whole recording
-
-    def holds_corrections(self) -> bool:
-        return bool(self.corrected.any() or self.review)
+    doubts: tuple[str, ...] = ()
+    is_plausible: bool = True
+    recording: Fingerprint | None = None
 
 
 def _differs_from_model(label: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
@@ -139,7 +142,7 @@ def _from_wfdb(path: Path, fs: float, classes: LabelSet) -> Stored:
     )
 
 
-def _from_json(content: dict[str, Any], fs: float, classes: LabelSet) -> Stored:
+def from_json(content: dict[str, Any], fs: float, classes: LabelSet) -> Stored:
     if content["format_version"] > JSON_FORMAT:
         raise InputError(f"it has format {content['format_version']}, which this ecgnet cannot read; upgrade ecgnet")
     if abs(content["fs"] / fs - 1) > 1e-6:
@@ -163,6 +166,9 @@ def _from_json(content: dict[str, Any], fs: float, classes: LabelSet) -> Stored:
         review=Review.from_plain(content["review"]) if content.get("review") else Review(),
         model=content["model"],
         is_complete=True,
+        doubts=tuple(map(str, content["summary"].get("doubts", []))),
+        is_plausible=content["summary"].get("is_plausible", True),
+        recording=content.get("recording") and Fingerprint.from_plain(content["recording"]),
     )
     if "not_assessed" in content["summary"]:  # release 1.0 judged no rhythm
         _with_events(stored, [(event["start_s"], event["stop_s"], event["kind"]) for event in content["events"]])
@@ -177,9 +183,15 @@ def read_stored(path: Path, fs: float, classes: LabelSet = AAMI) -> Stored:
             raise InputError("there is no such file of labels; name one that `ecgnet annotate` or `review` wrote")
         if path.suffix.lower() == ".json":
             with parsing("the JSON output", "use one that ecgnet wrote", quote=False):
-                return _from_json(json.loads(path.read_bytes()), fs, classes)
+                return from_json(json.loads(path.read_bytes()), fs, classes)
         with parsing("the labels", "use a file that ecgnet wrote"):
-            stored = (_from_table if path.suffix.lower() in TABLE_SUFFIXES else _from_wfdb)(path, fs, classes)
+            stored = (_from_table if is_label_table(path) else _from_wfdb)(path, fs, classes)
+    if (doubts := beside(path, "doubts.txt")).is_file():
+        lines = [line for line in decoded(doubts.read_bytes()).splitlines() if line]
+        stored.doubts, stored.is_plausible = (
+            tuple(each for each in lines if each != NO_FINDINGS),
+            NO_FINDINGS not in lines,
+        )
     if (said := beside(path, "review.json")).is_file():
         with naming(said), parsing("the review", "export it again, or move it away"):
             content = json.loads(said.read_bytes())
@@ -187,5 +199,5 @@ def read_stored(path: Path, fs: float, classes: LabelSet = AAMI) -> Stored:
                 raise InputError("it has a newer format; upgrade ecgnet")
             review = Review.from_plain(content)
         deleted = tuple(sorted({*review.deleted, *stored.review.deleted}))
-        stored.review = Review(review.marks, review.verdicts, deleted)
+        stored.review, stored.stated_deletions = Review(review.marks, review.verdicts, deleted), review.deleted
     return stored

@@ -7,9 +7,11 @@ import numpy as np
 
 from ecgnet.results import rates
 from ecgnet.results.events import INSTANT_S, Event, Timeline, stretches_of
-from ecgnet.results.kinds import ATRIAL_FIBRILLATION, KINDS, not_assessed
+from ecgnet.results.kinds import ATRIAL_FIBRILLATION, BRADYCARDIA, KINDS, PAUSE, not_assessed
 from ecgnet.results.rates import band_powers, spectrum_of
 from ecgnet.stretches import Stretch, covered_seconds, overlaps, without
+
+_MOST_ECTOPY_FOR_HRV = 0.1  # of the beats
 
 
 def analysable_seconds(line: Timeline) -> float:
@@ -60,14 +62,26 @@ def nn_series(line: Timeline, events: list[Event]) -> tuple[np.ndarray, np.ndarr
     return _known(line, normal_intervals(line, events))
 
 
+def _is_undisturbed(line: Timeline, events: list[Event]) -> bool:
+    """Whether the intervals can measure the autonomic nerves' effect on a sinus rhythm."""
+    is_ever_slow = any(
+        event.kind == PAUSE.name or (event.kind == BRADYCARDIA.name and BRADYCARDIA.is_serious_at(event.rate_bpm))
+        for event in events
+    )
+    is_ectopic = line.aami[line.reliable] != "N"
+    return line.is_plausible and not is_ever_slow and bool(is_ectopic.sum() <= _MOST_ECTOPY_FOR_HRV * len(is_ectopic))
+
+
 def rhythm_figures(line: Timeline, events: list[Event]) -> dict[str, Any]:
     counts = Counter(event.kind for event in events)
-    skipped = [name for name in not_assessed(line.rhythm) if not counts[name]]  # a person may have marked one
+    unlearned = [name for name in not_assessed(line.rhythm) if not counts[name]]  # a person may have marked one
+    skipped = unlearned if line.is_plausible else [name for name in KINDS if not counts[name]]
     episodes = stretches_of(events, ATRIAL_FIBRILLATION.name)
     intervals = normal_intervals(line, events)
+    hrv: dict[str, Any] = rates.variability(intervals) | band_powers(spectrum_of(*_known(line, intervals)))
     return {
-        "events": {name: counts[name] for name in KINDS if name not in skipped},
+        "events": {name: counts[name] for name in KINDS if name not in unlearned},
         "not_assessed": skipped,
         "atrial_fibrillation": None if ATRIAL_FIBRILLATION.name in skipped else _fibrillation(line, episodes),
-        "hrv": rates.variability(intervals) | band_powers(spectrum_of(*_known(line, intervals))),
+        "hrv": hrv | {"is_valid": hrv["sdnn_ms"] is not None and _is_undisturbed(line, events)},
     }

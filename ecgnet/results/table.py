@@ -13,6 +13,7 @@ from ecgnet.results import rates, summary
 from ecgnet.results.events import Event, Timeline, stretches_of
 from ecgnet.results.finders.blocks import SYMBOLS
 from ecgnet.results.kinds import BLOCKS, find_events
+from ecgnet.results.origin import Origin
 from ecgnet.results.review import Review
 from ecgnet.results.shapes import shapes_in
 from ecgnet.stretches import Stretch, overlaps
@@ -43,6 +44,9 @@ class BeatTable:
     review: Review = Review()  # noqa: RUF009, since it cannot change
     shape: np.ndarray | None = None  # as the beats were sorted, whatever their labels have become
     block: np.ndarray | None = None  # the Block in force at each beat, whatever its label
+    doubts: tuple[str, ...] = ()
+    is_plausible: bool = True
+    origin: Origin = Origin()  # noqa: RUF009
 
     def __len__(self) -> int:
         return len(self.sample)
@@ -75,7 +79,7 @@ class BeatTable:
         return np.array(by_class)[self.probabilities.argmax(1), blocks]
 
     def _blocks(self) -> np.ndarray:
-        return np.zeros(len(self), np.uint8) if self.block is None else self.block
+        return np.zeros(len(self), np.uint8) if self.block is None or not self.is_plausible else self.block
 
     def _dismissed_blocks(self) -> list[Stretch]:
         names = [kind.name for kind in BLOCKS.values()]
@@ -155,6 +159,7 @@ class BeatTable:
             start_s=start_s,
             stop_s=self.duration_s,
             is_complete=self.were_detected,
+            is_plausible=self.is_plausible,
         )
 
     def heart_rate(self) -> np.ndarray:
@@ -193,6 +198,8 @@ class BeatTable:
             "analysable_s": round(summary.analysable_seconds(line), 3),
             "lead": self.lead,
             "leads": self.leads,
+            "doubts": list(self.doubts),
+            "is_plausible": self.is_plausible,
             "beats": len(self),
             "reliable_beats": len(labels),
             "heart_rate_bpm": summary.heart_rates(line),

@@ -15,6 +15,8 @@ from ecgnet.results.table import BeatTable
 from ecgnet.results.waves import Waves
 
 JSON_FORMAT = 1
+ALL_FINDINGS = "findings"
+NO_FINDINGS = "No findings are stated, since the rate or the signal is implausible."
 _NEARLY_SURE = 0.99999
 _BLOCK_ROWS = 20_000
 
@@ -82,13 +84,18 @@ def shapes_csv(shapes: list[Shape]) -> Iterator[bytes]:
 
 def events_csv(beats: BeatTable, events: list[Event]) -> Iterator[bytes]:
     """A rhythm that the model has not learned gets a row that says so, lest its absence be read as a finding."""
-    skipped = not_assessed(beats.rhythm)
+    skipped = not_assessed(beats.rhythm) if beats.is_plausible else [ALL_FINDINGS]
     unknown = [Event(0, beats.duration_s, f"{kind}_not_assessed", 0) for kind in skipped]
     events = unknown + events
     numbers = [(event.start_s, event.stop_s, event.beats, event.rate_bpm) for event in events]
     start, stop, count, rate = np.array(numbers, float).reshape(-1, 4).T
     timing = {"start_s": (start, 3), "stop_s": (stop, 3), "kind": (np.array([event.kind for event in events]), None)}
     return _csv({**timing, "beats": (count, 0), "rate_bpm": (rate, 1)})
+
+
+def doubts_text(beats: BeatTable) -> Iterator[bytes]:
+    for line in (*beats.doubts, *[NO_FINDINGS] * (not beats.is_plausible)):
+        yield f"{' '.join(line.split())}\n".encode(errors="replace")
 
 
 def beat_rows(beats: BeatTable) -> Iterator[list[dict[str, object]]]:
@@ -134,6 +141,7 @@ def beats_json(beats: BeatTable) -> Iterator[bytes]:
         "fs": beats.fs,
         "start": beats.start and beats.start.isoformat(),
         "classes": list(beats.classes),
+        "recording": beats.origin.recording and beats.origin.recording._asdict(),
         "summary": beats.summary(),
         "unreadable": [stretch._asdict() for stretch in beats.unreadable],
         "events": [asdict(event) for event in beats.events()],

@@ -15,8 +15,8 @@ from ecgnet.report.style import class_styles, excerpt
 from ecgnet.results import kinds
 from ecgnet.results.kinds import KINDS, not_assessed
 from ecgnet.results.shapes import in_words, shapes_in
+from ecgnet.results.writers import NO_FINDINGS
 from ecgnet.review.changes import checked_samples, verdict_changes
-from ecgnet.review.exports import export
 from ecgnet.review.session import NO_FAMILY, Session
 
 Request = dict[str, Any]
@@ -56,6 +56,7 @@ def about(session: Session, request: Request) -> Answer:
         "model": beats.model,
         "fs": beats.fs,
         "samples": len(session.recording),
+        "doubts": [*beats.doubts, *[NO_FINDINGS] * (not beats.is_plausible)],
         "start": beats.start and beats.start.replace(tzinfo=None).isoformat(),
         "leads": [session.recording.leads[index] for index in _shown_leads(session)],
         "isCalibrated": session.recording.units == "mV",
@@ -72,7 +73,12 @@ def about(session: Session, request: Request) -> Answer:
 
 
 def version(session: Session, request: Request) -> Answer:
-    return {"version": session.journal.version, "familyChanges": session.family_changes}
+    exports = session.exports
+    return {
+        "version": session.journal.version,
+        "familyChanges": session.family_changes,
+        "staleExport": (exports.failure or "updating") if exports.are_stale and session.journal.version else "",
+    }
 
 
 def _findings(session: Session) -> list[dict[str, Any]]:
@@ -187,7 +193,7 @@ def split(session: Session, request: Request) -> Answer:
 
 
 def write_files(session: Session, request: Request) -> Answer:
-    return {"folder": str(session.folder.absolute()), "files": [path.name for path in export(session)]}
+    return {"folder": str(session.folder.absolute()), "files": [path.name for path in session.exports.write()]}
 
 
 ANSWERS: dict[str, Callable[[Session, Request], Answer]] = {

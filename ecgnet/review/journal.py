@@ -1,31 +1,26 @@
 """The file of a recording's corrections. Lines are only ever added, and each is on the disk before it counts.
 
 The first line names the format and the recording. Each later one is ``{"edit": words, "changes": [...]}``,
-``{"undo": true}`` or ``{"redo": true}``.
+``{"undo": true}``, ``{"redo": true}``, or ``{"start": ...}`` for the lead and the labels that the edits apply to.
 """
 
-import hashlib
 import json
 import os
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 from filelock import FileLock, Timeout
 
 from ecgnet.errors import InputError, naming, parsing
 from ecgnet.io.atomic import write_text, writing
-from ecgnet.io.recording import Recording
+from ecgnet.results.origin import Fingerprint
 from ecgnet.review.changes import Change
 
 FORMAT_VERSION = 1
 SUFFIX = ".corrections.jsonl"
-_PIECES = 16
-_PIECE_SAMPLES = 4096
-_LEAST_RISING = 0.02  # share of the samples of a lead that is alive
-_DIGITS = 16
 _LOCK_WAIT_S = 20
 
 
@@ -34,19 +29,20 @@ class Edit(NamedTuple):
 
     words: str
     changes: list[Change]
+    line: int
+
+
+class Start(NamedTuple):
+    """What the review was begun with, so that it goes on from there whatever options it is given later."""
+
+    lead: str | None = None
+    labels: dict[str, Any] | None = None  # as a JSON output; None for the model's own
+    digests: tuple[str, ...] = ()  # of the files that those came from, the latest last
+    absorbed: int = 0  # the edits before this line are in the labels already
 
 
 class OtherRecordingError(InputError):
     pass
-
-
-def describe_recording(recording: Recording) -> dict[str, Any]:
-    """By where each live lead rises, here and there in the recording. A copy keeps that in any format and unit."""
-    starts = np.unique(np.linspace(0, max(0, len(recording) - _PIECE_SAMPLES), _PIECES).astype(int))
-    rises = np.concatenate([np.diff(recording.pieces(at, at + _PIECE_SAMPLES), axis=0) > 0 for at in starts.tolist()]).T
-    alive = [lead for lead in rises if lead.mean() > _LEAST_RISING] or list(rises)
-    digests = [hashlib.sha256(np.packbits(lead).tobytes()).hexdigest()[:_DIGITS] for lead in alive]
-    return {"fs": recording.fs, "samples": len(recording), "leads": digests}
 
 
 def _line(entry: dict[str, Any]) -> str:
@@ -56,8 +52,11 @@ def _line(entry: dict[str, Any]) -> str:
 class Journal:
     """Several processes may share the file: each reads what the others have added before it adds to it."""
 
-    def __init__(self, path: Path, recording: dict[str, Any]) -> None:
+    def __init__(self, path: Path, recording: Fingerprint | None) -> None:
+        """Without a ``recording`` it can only be read."""
         self.path = path
+        self.start = Start()
+        self._id, self._start_line = "", 0
         self.done: list[Edit] = []
         self.undone: list[Edit] = []
         self.version = 0  # the number of lines that have been read
@@ -66,13 +65,16 @@ class Journal:
         self._lock = FileLock(path.parent / ".ecgnet" / f"{path.name}.lock", timeout=_LOCK_WAIT_S)
         self.catch_up()
 
+    @property
+    def review_id(self) -> str:
+        """It changes with the starting labels, so that an export of earlier ones is not written over."""
+        return self._id and f"{self._id}:{self._start_line}"
+
     def _check_header(self, header: dict[str, Any]) -> None:
         if header["format_version"] > FORMAT_VERSION:
             raise InputError(f"the corrections have format {header['format_version']}; upgrade ecgnet")
-        theirs = header["recording"]
-        ours = self._recording
-        has_same_length = theirs["samples"] == ours["samples"] and abs(theirs["fs"] / ours["fs"] - 1) < 1e-3
-        if not (has_same_length and set(theirs["leads"]) & set(ours["leads"])):
+        self._id = header.get("id") or "".join(header["recording"]["leads"])
+        if self._recording and not self._recording.matches(Fingerprint.from_plain(header["recording"])):
             raise OtherRecordingError(
                 f"{self.path}: these are the corrections of another recording; give that one, or choose another -o"
             )
@@ -81,7 +83,11 @@ class Journal:
         if not self.version:
             self._check_header(entry)
         elif "edit" in entry:
-            self.done.append(Edit(entry["edit"], entry["changes"]))
+            self.done.append(Edit(entry["edit"], entry["changes"], self.version))
+            self.undone.clear()
+        elif "start" in entry:
+            self.start, self._start_line = Start(**entry["start"]), self.version
+            self.done = [edit for edit in self.done if edit.line >= self.start.absorbed]
             self.undone.clear()
         elif "undo" in entry:
             self.undone.append(self.done.pop())
@@ -123,7 +129,9 @@ class Journal:
             self._lock.release()
 
     def _create(self) -> None:
-        write_text(self.path, _line({"format_version": FORMAT_VERSION, "recording": self._recording}))
+        assert self._recording
+        header = {"format_version": FORMAT_VERSION, "recording": self._recording._asdict(), "id": uuid.uuid4().hex}
+        write_text(self.path, _line(header))
         with suppress(OSError):  # so that the new name survives a power cut; Windows cannot open a folder
             folder = os.open(self.path.parent, os.O_RDONLY)
             os.fsync(folder)

@@ -3,53 +3,33 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from ecgnet import stretches
-from ecgnet.errors import InputError, InputWarning, naming
-from ecgnet.frames import BLOCK, RHYTHMS
+from ecgnet.errors import InputWarning, naming, parsing
+from ecgnet.frames import RHYTHMS
 from ecgnet.inference.bundle_branch import with_blocks
-from ecgnet.inference.chunks import length_at_rate, read_excerpt
-from ecgnet.inference.detection import find_beats
 from ecgnet.inference.models import Model
 from ecgnet.inference.pipeline import annotate_recording
 from ecgnet.inference.similarity import with_shapes
+from ecgnet.io.channels import index_of_lead
 from ecgnet.io.recording import Recording
 from ecgnet.results.beats import Beats, joined
 from ecgnet.results.events import INSTANT_S
 from ecgnet.results.kinds import BLOCKS
+from ecgnet.results.manifest import Manifest
+from ecgnet.results.origin import Origin, file_digest, fingerprint_of
 from ecgnet.results.review import Mark
-from ecgnet.results.stored import Stored, read_stored
+from ecgnet.results.stored import Stored, from_json, read_stored
 from ecgnet.review.changes import SAME_BEAT_S, changed, check_change, nearest_rows
-from ecgnet.review.journal import Journal, describe_recording
+from ecgnet.review.journal import Journal
+from ecgnet.review.positions import checked_coverage
 
-_PROBES = 4
-_PROBE_SAMPLES = 12 * BLOCK
-_FEWEST_PROBED = 8
-_LEAST_AGREEMENT = 0.6  # by chance, a quarter of the labels would fall on a beat
 _LONGEST_UNLABELLED_S = 10  # if a file leaves out more at an end, it is taken to cover a part of the recording
-
-
-def _check_same_recording(stored: Stored, recording: Recording) -> None:
-    """A table names no recording, so its positions are held against the beats in a few places."""
-    if len(stored.sample) and not 0 <= stored.sample[0] <= stored.sample[-1] <= len(recording):
-        raise InputError("it has beats outside the signal; give the recording that was annotated")
-    time = stored.sample[stored.reliable != 0] / recording.fs
-    length = length_at_rate(recording)
-    agreeing = []
-    for at_s in np.quantile(time, np.linspace(0, 1, 2 * _PROBES + 1)[1::2]) if len(time) else []:
-        start = int(np.clip(at_s * length * recording.fs / len(recording), 0, max(0, length - _PROBE_SAMPLES)))
-        excerpt = read_excerpt(recording, start, min(start + _PROBE_SAMPLES, length))
-        found = find_beats(excerpt)
-        own = time[
-            (time > excerpt.start_s) & (time < excerpt.stop_s) & ~stretches.overlaps(found.unreadable, time, time)
-        ]
-        beats_s = np.r_[excerpt.seconds(found.peaks), np.inf]
-        agreeing += (np.abs(beats_s[nearest_rows(beats_s, own)] - own) <= SAME_BEAT_S).tolist()
-    if len(agreeing) >= _FEWEST_PROBED and np.mean(agreeing) < _LEAST_AGREEMENT:
-        raise InputError("its positions do not fall on this recording's beats; give the recording that was annotated")
+_LEAST_COVERAGE = 0.5  # a table with a smaller share of the beats lists single ones, such as those that were corrected
 
 
 def _uncovered_ends(stored: Stored, recording: Recording) -> list[stretches.Stretch]:
@@ -121,6 +101,8 @@ def _as_beats(stored: Stored, recording: Recording, model: Model, by_model: Call
         were_detected=True,
         corrected=stored.corrected if stored.corrected.any() else None,
         review=review,
+        doubts=tuple(dict.fromkeys([*stored.doubts, *recording.doubts])),
+        is_plausible=stored.is_plausible,
     )
 
 
@@ -128,33 +110,34 @@ def _with_the_rest(beats: Beats, ends: list[stretches.Stretch], by_model: Beats)
     rest = by_model.rows(stretches.overlaps(ends, by_model.time, by_model.time))
     if not len(rest):
         return beats
-    message = f"the labels cover a part of the recording, so the model has added the {len(rest)} beats outside it"
+    message = f"the labels cover a part of the recording, so the model has added the {len(rest)} other beats"
     warnings.warn(message, InputWarning, stacklevel=2)
     rhythm = beats.rhythm and dict.fromkeys(beats.rhythm, np.zeros(len(rest), np.float32)) | (rest.rhythm or {})
     both = joined([replace(rest, rhythm=rhythm, unreadable=stretches.within(by_model.unreadable, ends)), beats])
     return both.rows(np.argsort(both.sample))
 
 
-def read_labels(path: Path, recording: Recording, model: Model, *, detector: str = "learned") -> Beats:
-    """In time order. The model runs only if the file lacks something."""
-    labelled: list[Beats] = []
-
-    def by_model() -> Beats:
-        if not labelled:
-            labelled.append(annotate_recording(recording, model, detector=detector, progress=True))
-        return labelled[0]
-
-    with naming(path):
-        if path.suffix.lower() == ".jsonl" and path.is_file():
-            changes = [change for edit in Journal(path, describe_recording(recording)).done for change in edit.changes]
-            for change in changes:
-                check_change(change, by_model())
-            return with_shapes(recording, changed(by_model(), changes))
-        stored = read_stored(path, recording.fs, model.classes)
-        _check_same_recording(stored, recording)
+def _completed(
+    stored: Stored, recording: Recording, model: Model, by_model: Callable[[], Beats], coverage: float
+) -> Beats:
+    if coverage < _LEAST_COVERAGE and not stored.is_complete:
+        time = stored.sample / recording.fs
+        listed = map(stretches.Stretch, time - SAME_BEAT_S, time + SAME_BEAT_S)
+        unlisted = stretches.between(listed, 0, len(recording) / recording.fs)
+        # The beats that its intervals point at were left out, and not deleted.
+        stored = replace(stored, review=replace(stored.review, deleted=stored.stated_deletions))
+        unlisted = stretches.without(
+            unlisted,
+            [
+                stretches.Stretch(at / recording.fs - SAME_BEAT_S, at / recording.fs + SAME_BEAT_S)
+                for at in stored.review.deleted
+            ],
+        )
+    else:
+        unlisted = _uncovered_ends(stored, recording)
     beats = _as_beats(stored, recording, model, by_model)
-    if ends := _uncovered_ends(stored, recording):
-        beats = _with_the_rest(beats, ends, by_model())
+    if unlisted:
+        beats = _with_the_rest(beats, unlisted, by_model())
     if stored.unreadable is None:  # the model's stretches have taken the place of those that a person marked
         marks = [{"type": "stretch", **mark._asdict()} for mark in beats.review.marks]
         for mark in marks:
@@ -162,3 +145,44 @@ def read_labels(path: Path, recording: Recording, model: Model, *, detector: str
         beats = replace(beats, unreadable=changed(beats, marks).unreadable)
     beats = _with_stated_blocks(stored, beats) if stored.blocks else with_blocks(recording, beats)
     return with_shapes(recording, changed(beats, []))
+
+
+def starting_labels(journal: Journal, recording: Recording, model: Model, detector: str = "learned") -> Beats:
+    """Those to which the journal's edits apply."""
+    by_model = cache(partial(annotate_recording, recording, model, detector=detector, progress=True))
+    if journal.start.labels is None:
+        return by_model()
+    with naming(journal.path), parsing("its starting labels", "restore the file from a copy", quote=False):
+        stored = from_json(journal.start.labels, recording.fs, model.classes)
+    beats = _completed(stored, recording, model, by_model, coverage=1)
+    return replace(beats, origin=Origin(fingerprint_of(recording), frozenset(journal.start.digests)))
+
+
+def _reviewed(path: Path, recording: Recording, model: Model, detector: str) -> Beats:
+    journal = Journal(path, fingerprint_of(recording))
+    if journal.start.lead and len(recording.leads) > 1:
+        recording = recording.select([index_of_lead(recording.leads, journal.start.lead)])
+    beats = starting_labels(journal, recording, model, detector)
+    changes = [change for edit in journal.done for change in edit.changes]
+    for change in changes:
+        check_change(change, beats)
+    return with_shapes(recording, changed(beats, changes))
+
+
+def read_labels(path: Path, recording: Recording, model: Model, *, detector: str = "learned") -> Beats:
+    """In time order. The model runs only if the file lacks something."""
+    with naming(path):
+        if path.suffix.lower() == ".jsonl" and path.is_file():
+            return _reviewed(path, recording, model, detector)
+        stored, manifest, fingerprint = (
+            read_stored(path, recording.fs, model.classes),
+            Manifest.of(path),
+            fingerprint_of(recording),
+        )
+        stated = stored.recording or manifest.recording_of(path)
+        coverage = checked_coverage(stored, recording, is_same=stated and stated.matches(fingerprint))
+    by_model = cache(partial(annotate_recording, recording, model, detector=detector, progress=True))
+    beats = _completed(stored, recording, model, by_model, coverage)
+    # What is saved from these beats may replace this file, and the files that it was made from.
+    digests = {file_digest(path), *manifest.latest(path).get("labels", [])} if manifest.holds_corrections(path) else ()
+    return replace(beats, origin=Origin(fingerprint, frozenset(digests)))

@@ -44,24 +44,32 @@ class _Handler(BaseHTTPRequestHandler):
     def log_message(self, format: str, *args: Any) -> None:
         """Nothing, since each request's line holds the secret."""
 
-    def _send(self, status: HTTPStatus, content: Answer, kind: str = "application/octet-stream") -> None:
+    def _send(self, status: HTTPStatus, content: Answer, kind: str = "application/octet-stream", **more: str) -> None:
         if isinstance(content, dict):
             content, kind = json.dumps(content).encode(), "application/json"
         self.send_response(status)
         closing = {"Connection": "close"} if status != HTTPStatus.OK else {}  # a body may lie unread
-        for name, value in {"Content-Type": kind, "Content-Length": str(len(content)), **_HEADERS, **closing}.items():
+        for name, value in {
+            "Content-Type": kind,
+            "Content-Length": str(len(content)),
+            **_HEADERS,
+            **closing,
+            **more,
+        }.items():
             self.send_header(name, value)
         self.end_headers()
         self.wfile.write(content)
 
-    def _wanted(self) -> str:
-        """The name that is asked for, if the request may be answered at all."""
+    def _wanted(self) -> str | None:
+        """The name that is asked for, if the request may be answered at all. None for the ticket."""
         hosts = self.headers.get_all("Host", [])
         if len(hosts) != 1 or not _OWN_HOST.fullmatch(hosts[0]):
             raise _RefusalError(HTTPStatus.FORBIDDEN, f"the host is not {LOOPBACK}; open the address that was printed")
         if self.headers.get("Origin", f"http://{hosts[0]}") != f"http://{hosts[0]}":
             raise _RefusalError(HTTPStatus.FORBIDDEN, "the request comes from another site; use the review page")
         secret, slash, name = self.path.partition("?")[0].removeprefix("/").partition("/")
+        if self.command == "GET" and self.server.redeems(secret):
+            return None
         if not (secrets.compare_digest(secret.encode(), self.server.secret.encode()) and slash):
             raise _RefusalError(HTTPStatus.FORBIDDEN, "the secret is wrong; open the whole address that was printed")
         return name
@@ -82,7 +90,9 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _answer(self) -> None:
         name = self._wanted()
-        if self.command == "GET" and name in self.server.files:
+        if name is None:
+            self._send(HTTPStatus.SEE_OTHER, b"", Location=f"/{self.server.secret}/")
+        elif self.command == "GET" and name in self.server.files:
             self._send(HTTPStatus.OK, *self.server.files[name])
         elif self.command == "POST" and name in ANSWERS:
             request = self._body()
@@ -119,6 +129,7 @@ class ReviewServer(ThreadingHTTPServer):
         except OSError as error:
             raise InputError(f"cannot listen on port {port} ({error.strerror}); choose another --port, or 0") from error
         self.secret = secrets.token_urlsafe(24)
+        self._tickets: list[str] = []
         self.turn = threading.Lock()
         # Read now, so that no request ever names a path.
         static = (path for path in (Path(__file__).parent / "static").iterdir() if path.suffix in _TYPES)
@@ -127,6 +138,19 @@ class ReviewServer(ThreadingHTTPServer):
 
     def server_bind(self) -> None:
         TCPServer.server_bind(self)  # not HTTPServer's, which asks the network for this machine's name
+
+    def ticket_address(self) -> str:
+        """For a browser's command line, which every account can read: it leads to the page once."""
+        self._tickets.append(secrets.token_urlsafe(24))
+        return f"http://{LOOPBACK}:{self.server_address[1]}/{self._tickets[-1]}"
+
+    def redeems(self, ticket: str) -> bool:
+        for own in self._tickets:
+            if secrets.compare_digest(ticket.encode(), own.encode()):
+                with suppress(ValueError):  # another request was first
+                    self._tickets.remove(own)
+                    return True
+        return False
 
     @property
     def address(self) -> str:

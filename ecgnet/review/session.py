@@ -1,6 +1,12 @@
 """One recording under review: the model's beats, the journal, and what they give together."""
 
-from collections import deque
+import os
+import pickle
+import tempfile
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,12 +15,14 @@ import numpy as np
 from ecgnet.errors import InputError, naming
 from ecgnet.io.recording import Recording
 from ecgnet.results.beats import Beats
+from ecgnet.results.origin import fingerprint_of
 from ecgnet.review.changes import SAME_BEAT_S, Change, changed, check_change, nearest_rows
+from ecgnet.review.exports import Exports
 from ecgnet.review.families import Kinship, first_groups, shapes_of
-from ecgnet.review.journal import SUFFIX, Edit, Journal, describe_recording
+from ecgnet.review.journal import SUFFIX, Edit, Journal
 
 _FAMILIES = 20
-_KEPT_STATES = 6  # so that an undo need not replay every edit
+_EDITS_PER_CHECKPOINT = 20
 _LONGEST_WORDS = 200
 NO_FAMILY = -1
 
@@ -23,17 +31,57 @@ class StaleError(InputError):
     """The page had not yet seen the latest edit."""
 
 
+class _Checkpoints:
+    """The beats after every so many edits, so that an undo replays only a few. They wait in a nameless file."""
+
+    def __init__(self, base: Beats) -> None:
+        self._base = base
+        self._last = (-1, base)  # an edit's line tells all the edits before it too
+        self._offsets: dict[int, int] = {}
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+
+    def keep(self, count: int, edit: Edit, beats: Beats) -> None:
+        self._last = edit.line, beats
+        if not count % _EDITS_PER_CHECKPOINT and edit.line not in self._offsets:
+            with suppress(OSError):  # without room, an undo is merely slower
+                offset = self._file.seek(0, os.SEEK_END)
+                pickle.dump(beats, self._file, pickle.HIGHEST_PROTOCOL)
+                self._offsets[edit.line] = offset
+
+    def latest(self, done: list[Edit]) -> tuple[int, Beats]:
+        """The most of these edits whose result is at hand, and that result."""
+        for count in range(len(done), 0, -1):
+            if (line := done[count - 1].line) == self._last[0]:
+                return count, self._last[1]
+            if line in self._offsets:
+                self._file.seek(self._offsets[line])
+                return count, pickle.load(self._file)
+        return 0, self._base
+
+
 class Session:
     """It is not thread-safe: the server takes one request at a time to it."""
 
-    def __init__(self, recording: Recording, beats: Beats, folder: Path, name: str) -> None:
+    def __init__(
+        self,
+        recording: Recording,
+        beats: Beats,
+        folder: Path,
+        name: str,
+        check_recording: Callable[[], None] = lambda: None,
+    ) -> None:
+        """``beats`` are the journal's starting labels. ``check_recording`` raises if its file has been replaced."""
+        self.check_recording = check_recording
         self.recording = recording
         self.folder = folder
         self.name = name
-        self.journal = Journal(folder / f"{name}{SUFFIX}", describe_recording(recording))
+        self.journal = Journal(folder / f"{name}{SUFFIX}", fingerprint_of(recording))
+        self._start = self.journal.start
         self.base = beats
         self.beats = beats
-        self._states: deque[tuple[list[Edit], Beats]] = deque(maxlen=_KEPT_STATES)
+        self._checkpoints = _Checkpoints(beats)
+        self.exports = Exports(recording, folder, name)
         self._version = -1
         self.catch_up()
 
@@ -70,19 +118,23 @@ class Session:
 
     def catch_up(self) -> None:
         """With the journal, which another server may have added to."""
+        self.check_recording()
         self.journal.catch_up()
+        if self.journal.start is not self._start:
+            raise InputError("another review of this recording was begun with other labels; start this one again")
         if self._version == self.journal.version:
             return
         done = self.journal.done
-        earlier = [state for state in self._states if state[0] == done[: len(state[0])]]
-        applied, beats = max(earlier, key=lambda state: len(state[0]), default=([], self.base))
-        changes = [change for edit in done[len(applied) :] for change in edit.changes]
+        applied, beats = self._checkpoints.latest(done)
         with naming(self.journal.path):
-            for change in changes:
-                check_change(change, beats)
-        self.beats = changed(beats, changes) if changes else beats
-        self._states.append((list(done), self.beats))
+            for count, edit in enumerate(done[applied:], applied + 1):
+                for change in edit.changes:
+                    check_change(change, beats)
+                beats = changed(beats, edit.changes)
+                self._checkpoints.keep(count, edit, beats)
         self._version = self.journal.version
+        self.beats = replace(beats, origin=beats.origin._replace(review=self.journal.review_id))
+        self.exports.follow(self.beats, self._version)
 
     def edit(self, words: Any, changes: list[Change]) -> None:
         if not (isinstance(words, str) and isinstance(changes, list) and changes):

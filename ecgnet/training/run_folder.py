@@ -130,7 +130,7 @@ def check_same_inputs(config: RunConfig, provenance: Provenance, inputs: dict[st
 
 def record_run(config: RunConfig, provenance: Provenance, inputs: dict[str, str]) -> None:
     folder = Path(config.output)
-    packages = ("torch", "pytorch-lightning", "numpy", "scipy", "wfdb")
+    packages = ("torch", "pytorch-lightning", "numpy", "scipy")
     facts = {
         "seed": config.seed,
         "versions": {"ecgnet": __version__, "python": platform.python_version(), **{p: version(p) for p in packages}},

@@ -9,7 +9,6 @@ import wfdb
 
 import ecgnet
 from ecgnet.io.annotations import encode_annotations
-from ecgnet.review.exports import export
 from ecgnet.review.session import Session
 from tests.synthetic import synthetic_ecg, write_record
 
@@ -68,11 +67,11 @@ def test_training_that_cannot_save_says_so_and_leaves_no_checkpoint(run, tiny_co
 def test_a_reviews_exports_change_together_or_not_at_all(tmp_path):
     record = write_record(tmp_path, "a", synthetic_ecg())
     review = Session(ecgnet.read(record), ecgnet.annotate(record), tmp_path / "out", "a")
-    export(review)
+    review.exports.write()
     review.edit("delete", [{"type": "no_beats", "samples": review.beats.sample[:3].tolist()}])
     before = contents(tmp_path / "out")
     with files_capped_at(20_000), pytest.raises(ecgnet.InputError, match="cannot write"):
-        export(review)
+        review.exports.write()
     assert contents(tmp_path / "out") == before
 
 

@@ -67,7 +67,7 @@ def test_segments_are_joined_and_those_without_the_lead_are_gaps(tmp_path):
     ("old", "new", "message"),
     [
         (b" 1536", b" 999999999999999", "truncated"),
-        (b" 256 ", b" 99999999 ", "outside 50 to 32000 Hz"),
+        (b" 256 ", b" 99999999 ", "outside 50 to 48000 Hz"),
         (b" 256 ", b" -256 ", "correct the header"),
         (b" 256 1536", b"", "--fs"),
         (b"a 1 ", b"a 3 ", "does not describe"),
@@ -230,7 +230,7 @@ def test_an_edf_has_a_start_unless_its_date_is_withheld(tmp_path):
 
 def test_a_signal_file_without_its_header_says_so(tmp_path):
     write_record(tmp_path, "a", ECG).with_suffix(".hea").unlink()
-    with pytest.raises(InputError, match=r"a\.hea is missing"):
+    with pytest.raises(InputError, match=r"put a\.hea beside"):
         ecgnet.read(tmp_path / "a.dat")
 
 
@@ -259,8 +259,16 @@ def test_an_edf_with_rounded_onsets_padding_and_a_shift_jis_unit(tmp_path):
     path.write_bytes(path.read_bytes() + bytes(1024))
     close(ecgnet.read(path).signal)
     path.write_bytes(path.read_bytes() + b"samples")
-    with pytest.raises(InputError, match="longer than its header"):
+    with pytest.raises(InputError, match="overlap or have no time"):
         ecgnet.read(path)
+
+
+def test_an_edf_whose_recorder_never_counted_its_records(tmp_path):
+    path = write_edf(tmp_path / "a.edf")
+    content = path.read_bytes()
+    path.write_bytes(content[:236] + b"0".ljust(8) + content[244:])
+    with pytest.warns(ecgnet.InputWarning, match="crash"):
+        close(ecgnet.read(path).signal)
 
 
 def test_matlab_structs_with_their_names_and_rate(tmp_path):

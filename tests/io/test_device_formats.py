@@ -10,7 +10,7 @@ from ecgnet import InputError, InputWarning
 from tests.io import test_text, writers
 from tests.io.writers import MILLIVOLTS, WRITERS
 
-LIBRARIES = {"dicom": "pydicom", "biopac": "bioread", "opensignals": "h5py", "xlsx": "openpyxl", "xdf": "pyxdf"}
+LIBRARIES = {"dicom": "pydicom", "biopac": "bioread", "opensignals": "h5py", "xlsx": "python_calamine", "xdf": "pyxdf"}
 LIBRARIES |= {"parquet": "pyarrow", "philips": "sierraecg"}
 
 

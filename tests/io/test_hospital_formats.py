@@ -106,6 +106,12 @@ def test_each_lossless_coding_of_scp(path, order, is_packed):
     np.testing.assert_allclose(ecgnet.read(path).signals, MILLIVOLTS)
 
 
+@pytest.mark.parametrize("is_packed", [False, True])
+def test_scp_that_counts_its_samples_from_zero(path, is_packed):
+    writers.scp(path, 0, is_packed, first=0)
+    np.testing.assert_allclose(ecgnet.read(path).signals, writers.MILLIVOLTS)
+
+
 def test_lossy_scp_is_named(path):
     writers.scp(path, flags=5)
     with pytest.raises(InputError, match="lossy compression"):

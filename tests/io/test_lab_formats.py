@@ -34,12 +34,6 @@ def test_a_workbook_is_a_table(path, write):
     np.testing.assert_allclose(recording.signals, MILLIVOLTS)
 
 
-def test_of_several_sheets_the_largest_is_read_with_a_warning(path):
-    writers.xlsx(path, [[["Name", writers.PATIENT]], writers.TABLE])
-    with pytest.warns(InputWarning, match="number 2"):
-        np.testing.assert_allclose(ecgnet.read(path).signals, MILLIVOLTS)
-
-
 def test_a_workbooks_fractions_are_never_thousands(path):
     values = [208, 1.736, 120, 2.125] * 50
     writers.xlsx(path, [[["ECG"], *([value] for value in values)]])
@@ -62,9 +56,17 @@ def test_xdf_gives_the_ecgs_stream_with_its_gap(path):
     assert (recording.leads, recording.fs) == (LEADS, 500)
     assert gaps(recording).tolist() == [1000, 2000]
     np.testing.assert_allclose(recording.signals[2000:], MILLIVOLTS[2000:], atol=1e-6)
-    path.write_bytes(path.read_bytes()[:-999])
-    with pytest.raises(InputError, match="XDF"):
+    whole = path.read_bytes()
+    path.write_bytes(whole + whole[whole.rindex(b"</info>") + 7 :][:999])
+    with pytest.warns(InputWarning, match="cut short"):
+        np.testing.assert_array_equal(ecgnet.read(path).signals, recording.signals)
+
+
+def test_two_xdf_streams_with_an_ecg_are_a_question(path):
+    writers.xdf(path, other=("ECG", ["II", "V5"]))
+    with pytest.raises(InputError, match=r"several streams.*--lead"):
         ecgnet.read(path)
+    assert len(ecgnet.read(path, lead="V5")) == 900
 
 
 @pytest.mark.parametrize("orientation", ["MULTIPLEXED", "VECTORIZED"])

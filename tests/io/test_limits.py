@@ -10,6 +10,7 @@ import sys
 import zipfile
 import zlib
 
+import pyarrow.parquet
 import pydicom
 import pytest
 
@@ -22,7 +23,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are Li
 # It prints a line for each file. The caps are on top of what the libraries need.
 READER = """
 import resource, sys, warnings
-import ecgnet, h5py, openpyxl, pyarrow.parquet, pydicom, scipy.io
+import ecgnet, h5py, pandas, python_calamine, pyarrow.parquet, pydicom, scipy.io
 warnings.simplefilter("ignore")
 used = int(open("/proc/self/statm").read().split()[5]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_DATA, (used + 10**9,) * 2)
@@ -52,6 +53,13 @@ def huge_ods(path):
     writers.ods(path, f'<table:table-row table:number-rows-repeated="90000">{cell}</table:table-row>')
 
 
+def huge_parquet(path):
+    table = pyarrow.table({"ecg": pyarrow.nulls(10**7, pyarrow.int8())})
+    with pyarrow.parquet.ParquetWriter(path, table.schema) as writer:
+        for _ in range(26):
+            writer.write_table(table)
+
+
 def workbook(path, content):
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/workbook.xml", content)
@@ -74,7 +82,8 @@ def test_each_container_has_its_limit(tmp_path):
         "JSON file": lambda path: path.write_text('{"data":' + "[" * 10**6),
         "2,000 MB": huge_mat,
         "cells": huge_ods,
-        "levels of nesting": lambda path: workbook(path, b"<a>" * 10**6),
+        "50,000,000 cells": lambda path: workbook(path, b'<a><c r="XFD1048576"><v>1</v></c></a>'),
+        "Parquet is limited": huge_parquet,
         "200 times": lambda path: workbook(path, b"<a>" + b"<a/>" * 10**7),
         "DICOM is limited": huge_dicom,
     }

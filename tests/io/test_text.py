@@ -7,9 +7,10 @@ import pytest
 
 import ecgnet
 from ecgnet import InputError, InputWarning
-from ecgnet.io import spool
+from ecgnet.io import limits, spool
 from ecgnet.io.formats import open_source
-from ecgnet.io.text import cells, columns, timebase
+from ecgnet.io.text import columns, decoding, timebase
+from ecgnet.io.text import rows as row_reader
 from tests.synthetic import synthetic_ecg
 
 SIGNAL = synthetic_ecg(4, 250).signal.round(3)
@@ -94,6 +95,19 @@ LAYOUTS = {
     "withings": 'date,frequency,signal\n"2020-01-01 12:00:00",250,"['
     + ",".join(f"{1000 * v:.0f}" for v in SIGNAL)
     + ']"\n',
+    "withings with no brackets": 'date,frequency,signal,doctor_name\n2020-01-01T12:00:00+01:00,250,"'
+    + ",".join(f"{1000 * v:.0f}" for v in SIGNAL)
+    + '",Jane\n',
+    "phases": "time,ECG,activity_type\n" + rows(lambda t, v: f"{t:.3f},{v},{['rest', 'walk'][int(t) % 2]}"),
+    "stages": "time,ECG,stage\n" + rows(lambda t, v: f"{t:.3f},{v},Stage {'I' * (1 + int(t > 3))}"),
+    "numbered phases": "time,ECG,trial_type\n" + rows(lambda t, v: f"{t:.3f},{v},{int(t)}"),
+    "marks of events": "time,ECG,event_type\n" + rows(lambda t, v: f"{t:.3f},{v},{'none' if t % 1 else 'beep'}"),
+    "a note of two lines": "time,ECG,note\n" + rows(lambda t, v: f"{t:.3f},{v}," + '"dizzy\nsat down"' * int(t == 2)),
+    "arbitrary units": "time,ECG,Pleth\ns,a.u.,a.u.\n" + rows(lambda t, v: f"{t:.3f},{v},0"),
+    "newest first": "time,ECG\n" + rows(lambda t, v: f"{t:.3f},{v}", TIME[::-1], SIGNAL[::-1]),
+    "newest first, past midnight": "clock,ECG\n"
+    + rows(lambda t, v: f"{clock(86_398 + t)},{v}", TIME[::-1], SIGNAL[::-1]),
+    "comments and the header again": PLAIN.replace("\n2.000,", "\n# a remark, with a comma\ntime_s,ecg_mV\n2.000,"),
     "chest strap": "Phone timestamp;sensor timestamp [ns];ecg [uV]\n"
     + rows(lambda t, v: f"2024-05-01T{clock(t // 0.5 / 2)};{767871000000000000 + round(t * 1e9)};{1000 * v:.0f}"),
 }
@@ -122,7 +136,8 @@ def test_every_layout_gives_the_same_recording(read, layout):
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_the_path_for_large_files_reads_alike(read, layout, monkeypatch):
-    monkeypatch.setattr(cells, "BLOCK_BYTES", 3000)
+    monkeypatch.setattr(decoding, "BLOCK_CHARACTERS", 3000)
+    monkeypatch.setattr(row_reader, "CHUNK_CELLS", 900)
     monkeypatch.setattr(timebase, "BLOCK_ROWS", 300)
     monkeypatch.setattr(spool, "_IN_MEMORY_BYTES", 100)
     np.testing.assert_allclose(read(LAYOUTS[layout]).signal, SIGNAL, atol=1e-9)
@@ -209,7 +224,13 @@ def test_options_that_differ_from_the_file_are_reported(read):
         ("time,pleth\n" + rows(lambda t, v: f"{t},{v}"), "no channel is an ECG"),
         (PLAIN.replace("\n2.000,", "\n2.000,x"), "line 502"),
         (PLAIN.replace("\n0.000,", "\n#DIV/0!,"), "line 2"),
-        (PLAIN.replace("\n2.000,", "\n1.000,"), "backwards"),
+        (PLAIN + PLAIN.partition("\n")[2], "backwards"),
+        (
+            PLAIN.replace("\n2.000,", "\n" + rows(lambda t, v: f"{t:.3f},{v}", TIME[400:500], SIGNAL[:100]) + "2.000,"),
+            "backwards",
+        ),
+        ("Timestamp,Value\n" + "".join(f"{at // 16 * 80 + at % 16},{v}\n" for at, v in enumerate(SIGNAL)), "no clock"),
+        ("t,ecg,note\n" + rows(lambda t, v: f"{t},{v}," + '"dizzy' * (t in (1, 3))), "line 252 opens a quotation"),
         (PLAIN.replace(".", ","), "semicolons"),
         (PLAIN + "99999999999,0\n", "limit"),
         ("time_s,ecg_mV\n", "no table"),
@@ -238,23 +259,22 @@ def test_a_stated_rate(read, written, fs):
 
 def test_the_wait_between_two_labchart_blocks_is_a_gap(read):
     block = rows(lambda t, v: f"{t:.3f}\t3\t{v}")
-    with pytest.warns(InputWarning, match="blocks are joined"):
-        recording = read(LABCHART + block + LABCHART.replace("00:00.0", "00:06.0") + block)
+    recording = read(LABCHART + block + LABCHART.replace("00:00.0", "00:06.0") + block)
     np.testing.assert_array_equal(recording.signal, np.r_[SIGNAL, np.full(500, np.nan), SIGNAL])
     assert str(recording.start) == "2020-01-01 12:00:00"
-    with pytest.raises(InputError, match="another ChannelTitle"), pytest.warns(InputWarning):
+    with pytest.raises(InputError, match="another ChannelTitle"):
         read(LABCHART + block + LABCHART.replace("Pressure\tECG", "ECG\tPressure") + block)
 
 
 def test_a_compressed_file_is_held_to_the_limit_as_it_is_unpacked(read, monkeypatch):
-    monkeypatch.setattr(cells, "BLOCK_BYTES", 10_000)
-    monkeypatch.setattr(cells, "LARGEST_BYTES", 50_000)
+    monkeypatch.setattr(limits.check_size, "__defaults__", (50_000,))
     with pytest.raises(InputError, match="limited to"):
         read(gzip.compress(b"0.1\n" * 10_000_000), fs=250)
 
 
 def test_the_memory_for_a_table_does_not_grow_with_it(tmp_path, monkeypatch):
-    monkeypatch.setattr(cells, "BLOCK_BYTES", 20_000)
+    monkeypatch.setattr(decoding, "BLOCK_CHARACTERS", 20_000)
+    monkeypatch.setattr(row_reader, "CHUNK_CELLS", 4000)
     monkeypatch.setattr(timebase, "BLOCK_ROWS", 2000)
     monkeypatch.setattr(spool, "_IN_MEMORY_BYTES", 1000)
     monkeypatch.setattr(columns, "_HEAD_ROWS", 2000)

@@ -141,13 +141,13 @@ def huffman(values):
     return np.packbits(list(map(int, bits))).tobytes()
 
 
-def scp(path, order=2, is_packed=True, flags=4):
+def scp(path, order=2, is_packed=True, flags=4, first=1):
     stored = [np.r_[lead[:order], np.diff(lead, order)].astype("<i2") for lead in COUNTS.T]
     leads = [huffman(lead) if is_packed else lead.tobytes() for lead in stored]
     sections = {
         1: struct.pack("<BH3sBHHBBBH3BBH", 0, 3, PATIENT.encode(), 25, 4, 2021, 3, 4, 26, 3, 5, 6, 7, 255, 0),
         **({2: struct.pack("<H", 19999)} if is_packed else {}),
-        3: struct.pack("<BBIIBIIB", 2, flags, 1, len(COUNTS), 2, 1, len(COUNTS), 3),
+        3: struct.pack("<BBIIBIIB", 2, flags, first, len(COUNTS), 2, first, len(COUNTS), 3),
         6: struct.pack("<HHBB2H", 5000, 2000, order, 0, *map(len, leads)) + b"".join(leads),
     }
     sizes = [16 + 10 * (len(sections) + 1), *(16 + len(content) for content in sections.values())]
@@ -197,7 +197,7 @@ def brainvision(path, orientation="MULTIPLEXED", markers=""):
     )
 
 
-def xdf(path):
+def xdf(path, other=("EEG", ["Cz", "Pz"])):
     """A stream of markers, one of EEG, and then the ECG, from which a second is missing."""
 
     def chunk(tag, content):
@@ -215,7 +215,7 @@ def xdf(path):
         return chunk(2, name + about.encode()) + chunk(3, name + struct.pack("<BI", 4, len(rows)) + samples)
 
     rows = list(enumerate(MILLIVOLTS))
-    streams = [("Markers", ["a", "b"], 0, rows[:3]), ("EEG", ["Cz", "Pz"], 500, rows[:900])]
+    streams = [("Markers", ["a", "b"], 0, rows[:3]), (*other, 500, rows[:900])]
     streams.append(("ECG", LEADS, 500, rows[:1000] + rows[2000:]))
     content = b"".join(stream(number, *each) for number, each in enumerate(streams))
     path.write_bytes(b"XDF:" + chunk(1, b"<info><version>1.0</version></info>") + content)
@@ -233,13 +233,13 @@ def xlsx(path, sheets=(TABLE,)):
     book.save(path)
 
 
-def ods(path, more=""):
+def ods(path, more="", table=TABLE):
     def cell(value):
         if isinstance(value, str):
             return f'<table:table-cell office:value-type="string"><text:p>{value}</text:p></table:table-cell>'
         return f'<table:table-cell office:value-type="float" office:value="{value}"/>'
 
-    rows = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in TABLE)
+    rows = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in table)
     names = " ".join(f'xmlns:{n}="urn:oasis:names:tc:opendocument:xmlns:{n}:1.0"' for n in ("office", "table", "text"))
     body = f'<office:spreadsheet><table:table table:name="a">{rows}{more}</table:table></office:spreadsheet>'
     with zipfile.ZipFile(path, "w") as archive:

@@ -140,6 +140,7 @@ def test_variability_on_paper_and_without_the_ectopic_beat():
     rr = [np.nan, *[0.8, 0.9] * 6, 0.5, 1.2]
     assert beats_from("N" * 13 + "VN", rr).summary()["hrv"] == {
         **dict.fromkeys(["lf_ms2", "hf_ms2", "lf_hf"]),
+        "is_valid": True,
         "intervals": 12,
         "sdnn_ms": 52.22,
         "rmssd_ms": 100,

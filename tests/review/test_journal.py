@@ -134,6 +134,7 @@ def test_corrections_follow_the_content_and_not_the_name(run, tmp_path):
 
     namesake = write_record(tmp_path / "second", "a", synthetic_ecg(seed=2))
     assert run("review", namesake, "-o", tmp_path, "--no-browser").refused("another recording")
+    assert "second_a" not in run("annotate", record, "-o", tmp_path).err
     assert run("report", namesake, "--labels", path, "-o", tmp_path / "a.html").refused("another recording")
     assert path.read_bytes() == before
 

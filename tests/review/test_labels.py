@@ -9,7 +9,6 @@ import pytest
 
 import ecgnet
 from ecgnet.review.changes import verdict_changes
-from ecgnet.review.exports import export
 from tests.review.serving import labelling
 from tests.synthetic import synthetic_ecg, write_record
 
@@ -82,7 +81,7 @@ def test_an_untouched_output_reads_as_it_was(eventful, beats, tmp_path, name):
 
 @pytest.mark.parametrize("suffix", ["reviewed.beats.csv", "reviewed.beats.json", "reviewed.beats", "corrections.jsonl"])
 def test_every_export_holds_the_whole_review(eventful, reviewed, tmp_path, suffix):
-    export(reviewed)
+    reviewed.exports.write()
     read = ecgnet.read_beats(tmp_path / f"holter.{suffix}", eventful)
     assert_same(read, reviewed.beats)
     assert read.review.plain() == reviewed.beats.review.plain()
@@ -90,7 +89,7 @@ def test_every_export_holds_the_whole_review(eventful, reviewed, tmp_path, suffi
 
 
 def test_the_json_and_the_report_say_what_a_person_set(run, eventful, reviewed, tmp_path):
-    export(reviewed)
+    reviewed.exports.write()
     content = json.loads((tmp_path / "holter.reviewed.beats.json").read_text())
     assert [row["label"] for row in content["beats"] if row.get("corrected")][:3] == ["V", "V", "F"]
     assert [verdict["is_confirmed"] for verdict in content["review"]["verdicts"]] == [False, True]
@@ -192,11 +191,11 @@ def test_a_table_edited_by_hand_is_known_by_its_content_alone(run, eventful, bea
 
 
 def test_an_export_that_was_edited_stays_and_the_next_goes_beside_it(reviewed, tmp_path):
-    assert export(reviewed) == export(reviewed)
+    assert reviewed.exports.write() == reviewed.exports.write()
     path = tmp_path / "holter.reviewed.beats.csv"
     text = path.read_text().replace(",N,", ",Q,", 1)
     path.write_text(text)
-    assert tmp_path / "holter.reviewed-2.beats.csv" in export(reviewed)
+    assert tmp_path / "holter.reviewed-2.beats.csv" in reviewed.exports.write()
     assert path.read_text() == text
 
 

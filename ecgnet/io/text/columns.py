@@ -1,22 +1,20 @@
 """From the columns of a table or an array to channels: which is the clock, and which are signals."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from functools import cached_property
 
 import numpy as np
 
-from ecgnet.errors import InputError, InputWarning
+from ecgnet.errors import InputError, doubt
 from ecgnet.io.names import Evidence, evidence, is_ecg_name, plain
 from ecgnet.io.source import Channel, Source
-from ecgnet.io.spool import Spool
+from ecgnet.io.spool import Reversed, Sliceable, Spool
 from ecgnet.io.text.packets import packet_columns
 from ecgnet.io.text.timebase import SECONDS_PER, TimeGrid, counter_grid, infer_unit, looks_like_time, time_grid
 
-Values = np.ndarray | Spool
 _HEAD_ROWS = 200_000  # a column is judged by these
 _COUNTING_SHARE = 0.85
 _RATE_TOLERANCE = 0.02
@@ -35,11 +33,12 @@ _TIME_UNITS = {
 @dataclass(eq=False)
 class Column:
     name: str
-    values: Values
+    values: Sliceable
     unit: str = ""
     gain: float = 1.0  # with ``offset``, from the stored numbers to ``unit``
     offset: float = 0.0
     is_clock: bool = False  # read from clock times, so in seconds
+    zero: datetime | None = None  # the time from which those count
     is_empty: bool = False
     fault: str | None = None  # why the column cannot be used, if it is needed
 
@@ -64,6 +63,12 @@ def _is_time(column: Column) -> bool:
     if column.is_clock or (is_time_name(column.name) and not is_ecg_name(column.name)):
         return True
     return bool(is_time_name(column.name) or time_unit(column.unit)) and looks_like_time(column.head)
+
+
+def _runs_backwards(column: Column, *, is_first: bool) -> bool:
+    """Whether it shows that the newest row comes first. The falling row numbers of a sorted table do too."""
+    is_unnamed = is_first and (column.name.isdecimal() or _COUNTER_NAME.search(plain(column.name)))
+    return bool(column.is_clock or is_time_name(column.name) or is_unnamed) and looks_like_time(-column.head)
 
 
 def _is_counter(column: Column) -> bool:
@@ -96,6 +101,8 @@ def _grid(clocks: list[Column], counters: list[Column], rows: int, stated_fs: fl
         steps = np.diff(counter.head)
         if len(steps) and not np.isnan(steps).any() and (steps == 1).mean() >= _COUNTING_SHARE:
             return counter_grid(counter.values, counter.name, stated_fs)
+    if unordered := [clock.name for clock in clocks if (np.diff(clock.head) < 0).any()]:
+        doubt(f"the times in {unordered[0]} do not rise; the rows are taken in their order, as evenly spaced")
     return TimeGrid(stated_fs, rows, np.zeros(1, int), np.zeros(1, int))
 
 
@@ -126,7 +133,13 @@ def _for_each_sample(column: Column, size: int) -> Column:
 
 def source_of_columns(columns: list[Column], stated_fs: float | None = None, start: datetime | None = None) -> Source:
     """``stated_fs`` is a rate that the file gives in words, apart from any time column."""
+    if any(_runs_backwards(column, is_first=column is columns[0]) for column in columns if len(columns) > 1):
+        columns = [replace(column, values=Reversed(column.values)) for column in columns]
     clocks = [column for column in columns if _is_time(column)]
+    stamps = (
+        clock.zero + timedelta(seconds=clock.head[np.isfinite(clock.head).argmax()]) for clock in clocks if clock.zero
+    )
+    start = start or next(stamps, None)
     others = [column for column in columns if column not in clocks]
     counters = [column for column in others if len(others) > 1 and _is_counter(column)]
     signals = [column for column in others if column not in counters]
@@ -138,9 +151,7 @@ def source_of_columns(columns: list[Column], stated_fs: float | None = None, sta
         raise InputError("there is no column with a signal; export the ECG's samples")
     stem, packet = packet_columns([column.name for column in signals], [column.head for column in signals])
     if packet:
-        warnings.warn(
-            f"each row is taken for a packet of {len(packet)} samples of one lead", InputWarning, stacklevel=2
-        )
+        doubt(f"each row is taken for a packet of {len(packet)} samples of one lead")
         signals = [_unpacked(stem, [signals[index] for index in packet])]
         clocks = [_for_each_sample(clock, len(packet)) for clock in clocks]
         counters = [_for_each_sample(counter, len(packet)) for counter in counters]

@@ -2,22 +2,25 @@
 
 import itertools
 import json
+import math
 import re
-import warnings
-from collections.abc import Callable
 from datetime import datetime, timedelta
 
-from ecgnet.errors import InputError, InputWarning
+from ecgnet.errors import InputError, doubt
 from ecgnet.io.names import millivolts_per, plain
 from ecgnet.io.source import clock_time
+from ecgnet.io.spool import Sliceable
 from ecgnet.io.text import cells, grid
-from ecgnet.io.text.columns import Column, Values
+from ecgnet.io.text.columns import Column
 from ecgnet.io.text.headers import general_layout, joined_halves, stated_rate
-from ecgnet.io.text.layout import Layout
+from ecgnet.io.text.layout import Layout, Rewrite
 from ecgnet.io.text.opensignals import Sensor, start_of
 
 _HEADER_LINES = 400
 _FITBIT_RATE = 250  # its files do not state it
+_BREAK_S = 0.05  # long enough not to be bridged
+_SECONDS = re.compile(r"-?\d+([.,]\d+)?")
+_LIST = re.compile(r'\[ *-?\d[^\]]*\]|"-?\d+(, ?-?\d+){9}[^"]*"')
 
 
 def _first_row(lines: list[str], after: int = 0) -> int:
@@ -61,7 +64,7 @@ def opensignals(lines: list[str]) -> Layout | None:
                 sensors[len(names)] = Sensor(kinds[name], name, bits[name], device.get("device", ""))
             names.append(name)
 
-    def convert(index: int, values: Values) -> Column | None:
+    def convert(index: int, values: Sliceable) -> Column | None:
         if index in sensors:
             return sensors[index].column(values)
         return Column(names[0], values) if index == 0 else None  # the counter; digital inputs are left out
@@ -97,7 +100,7 @@ def bard(lines: list[str]) -> Layout | None:
     described = [dict(re.findall(r"(?m)^([\w ]+): *(.*)$", block)) for block in blocks]
     rate = re.search(r"(?i)sample rate: *([\d.,]+)", header)
 
-    def convert(index: int, values: Values) -> Column:
+    def convert(index: int, values: Sliceable) -> Column:
         name, span = described[index].get("Label", str(index + 1)), described[index].get("Range", "")
         if full_scale := re.fullmatch(r"([\d.]+) *(\w+)", span):
             return Column(name, values, full_scale[2], gain=float(full_scale[1]) / 2**15)
@@ -106,48 +109,42 @@ def bard(lines: list[str]) -> Layout | None:
     return Layout(first, ",", [("", "")] * len(described), rate and stated_rate(rate[1]), convert=convert)
 
 
-def _one_listed_recording(device: str) -> Callable[[list[str]], list[str]]:
-    """Rewrites a row whose samples are a list in brackets as a column of them."""
+def _listed(lines: list[str], column: str, beside: str, device: str) -> tuple[int, dict[str, str], Rewrite] | None:
+    """For a row whose cell in ``column`` lists all samples: its index, its other cells, and how it becomes rows."""
+    first = next((at for at, line in enumerate(lines[:_HEADER_LINES]) if _LIST.search(line)), 0)
     seen: list[str] = []
 
     def as_column(block: list[str]) -> list[str]:
-        recordings = [line for line in block if "[" in line]
-        seen.extend(recordings[:2])
+        lists = [match[0].strip("[]\"' ") for line in block if (match := _LIST.search(line))]
+        seen.extend(lists[:2])
         if len(seen) > 1:
             raise InputError(f"this {device} file holds several recordings; save the header and one row to a file")
-        listed = "".join(line[line.rindex("[") + 1 : line.rindex("]")] for line in recordings)
-        return listed.split("," if "," in listed else None)
+        return "".join(lists).split("," if "," in lists[0] else None) if lists else []
 
-    return as_column
-
-
-def _listing_row(lines: list[str], *columns: str) -> tuple[int, dict[str, str]] | None:
-    """The index of the first row with a list of samples, and its other cells; if a header above has these columns."""
-    first = next((at for at, line in enumerate(lines[:_HEADER_LINES]) if re.search(r"\[ *-?\d", line)), 0)
     for header, separator in itertools.product(lines[:first], ",;\t"):
         names = [plain(name).replace(" ", "_") for name in cells.split(header, separator)]
-        if set(columns) <= set(names):
-            values = cells.split(re.sub(r"\[.*\]", "", lines[first]), separator)
-            return first, dict.fromkeys(names, "") | dict(zip(names, values, strict=False))
+        if {column, beside} <= set(names):
+            values = cells.split(_LIST.sub("", lines[first]), separator)
+            return first, dict.fromkeys(names, "") | dict(zip(names, values, strict=False)), as_column
     return None
 
 
 def withings(lines: list[str]) -> Layout | None:
     """One row for each recording, whose ``signal`` cell is a list of microvolts."""
-    if not (found := _listing_row(lines, "frequency", "signal")):
+    if not (found := _listed(lines, "signal", "frequency", "Withings")):
         return None
-    first, about = found
-    start = clock_time(about.get("date", ""), "%Y-%m-%d %H:%M:%S")
-    return Layout(first, "|", [("ECG", "uV")], float(about["frequency"]), start, _one_listed_recording("Withings"))
+    first, about, rewrite = found
+    start = clock_time(about.get("date", ""), "%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S%z")
+    return Layout(first, "|", [("ECG", "uV")], float(about["frequency"]), start, rewrite)
 
 
 def fitbit(lines: list[str]) -> Layout | None:
     """One row for each recording, whose ``waveform_samples`` cell is a list of counts."""
-    if not (found := _listing_row(lines, "reading_time", "waveform_samples")):
+    if not (found := _listed(lines, "waveform_samples", "reading_time", "Fitbit")):
         return None
-    first, about = found
+    first, about, rewrite = found
     start = clock_time(about["reading_time"].replace("UTC", "+0000"), "%a %b %d %H:%M:%S %z %Y")
-    return Layout(first, "|", [("Lead I", "")], _FITBIT_RATE, start, _one_listed_recording("Fitbit"))
+    return Layout(first, "|", [("Lead I", "")], _FITBIT_RATE, start, rewrite)
 
 
 class _LabChartBlocks:
@@ -160,7 +157,9 @@ class _LabChartBlocks:
         number, unit = about["Interval"][0].split()
         self.interval = float(number.replace(",", ".")) * {"s": 1, "ms": 1e-3, "μs": 1e-6, "us": 1e-6}[unit]
         self.start = self._began(about.get("ExcelDateTime", []))
-        self.sample = 0
+        self.sample = self.blank_until = 0
+        self.next_block: int | None = None  # while a heading is read: the sample at which it says that its block begins
+        self.own_time = -math.inf
 
     def _began(self, values: list[str]) -> datetime | None:
         """The date as text is in the computer's own order, so only its clock time is taken."""
@@ -175,11 +174,16 @@ class _LabChartBlocks:
     def _read_heading(self, key: str, values: list[str]) -> None:
         if key in ("Interval", "ChannelTitle", "UnitName") and values != self.about.get(key):
             raise InputError(f"a later block has another {key}; export the blocks to separate files")
-        if key == "ExcelDateTime" and self.start and (began := self._began(values)):
-            self.sample = max(self.sample, round((began - self.start).total_seconds() / self.interval))
         if key == "Interval":
-            message = "its blocks are joined; where their dates do not say how long the wait was, there is no gap"
-            warnings.warn(message, InputWarning, stacklevel=2)
+            self.next_block = 0
+        if key == "ExcelDateTime" and self.start and (began := self._began(values)):
+            self.next_block = round((began - self.start).total_seconds() / self.interval)
+
+    def _begin_block(self, sample: int) -> None:
+        if sample <= self.sample:
+            doubt("it does not say how long the wait between two blocks was; they follow one another, with a break")
+            self.blank_until = self.sample + round(_BREAK_S / self.interval)
+        self.sample, self.next_block = max(sample, self.sample), None
 
     def __call__(self, rows: list[str]) -> list[str]:
         rewritten = []
@@ -190,7 +194,15 @@ class _LabChartBlocks:
             if values[0].endswith("=") or not values[0]:
                 rewritten.append("")
             else:
-                rewritten.append("\t".join([f"{self.sample * self.interval:.7f}", *values[-self.width :]]))
+                # Blocks may come with no heading between them, and then their time starts again.
+                before, self.own_time = (
+                    self.own_time,
+                    float(values[0].replace(",", ".")) if _SECONDS.fullmatch(values[0]) else math.nan,
+                )
+                if self.next_block is not None or (len(values) > self.width and self.own_time < before):
+                    self._begin_block(self.next_block or 0)
+                samples = values[-self.width :] if self.sample >= self.blank_until else []
+                rewritten.append("\t".join([f"{self.sample * self.interval:.7f}", *samples]))
                 self.sample += 1
         return rewritten
 

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 from ecgnet.errors import InputError
-from ecgnet.io.text.cells import ELECTRODE_OFF, WHITESPACE, is_comment, is_missing, is_value, split
+from ecgnet.io.text.cells import WHITESPACE, is_comment, is_missing, is_value, split
 
 _SAMPLE_LINES = 400
 _MOST_TITLE_ROWS = 3
@@ -12,7 +12,8 @@ _MOST_TITLE_ROWS = 3
 
 def middle_of(lines: list[str]) -> list[str]:
     """Lines that can only be data, since no header reaches so far."""
-    return lines[len(lines) // 2 :][:_SAMPLE_LINES]
+    filled = [line for line in lines if line.strip(' \t,;|"')]
+    return filled[len(filled) // 2 :][:_SAMPLE_LINES]
 
 
 def find_separator(lines: list[str]) -> str:
@@ -67,6 +68,10 @@ class _Rows:
         return bool(line.strip()) and not self.has_value(line) and sum(self.words(line)) >= self.fewest_values
 
 
+def _is_a_missing_sample(line: str) -> bool:
+    return line == '""' or (line.strip("- ") != "" and is_missing(line))
+
+
 def find_data(lines: list[str], separator: str) -> int:
     """The index of the first line of numbers. Title and header lines above it may hold numbers too."""
     rows = _Rows(lines, separator)
@@ -78,7 +83,7 @@ def find_data(lines: list[str], separator: str) -> int:
         if rows.is_header(lines[index]):
             first = next(at for at in range(index, len(lines)) if rows.is_data(lines[at]))
             break
-    while first and lines[first - 1].strip() == ELECTRODE_OFF:
+    while first and _is_a_missing_sample(lines[first - 1].strip()):
         first -= 1
     return first
 

@@ -17,6 +17,7 @@ _RATE = re.compile(
 )
 _UNIT = re.compile(r"^\W*(?:units?|einheit|unité|unidad)\W+(\w+)")
 _LEAD = re.compile(r"^\W*(?:lead|ableitung|dérivation|derivación)\s*[,;:=\t|]\W*(\w+(?: \w+)?)", re.IGNORECASE)
+_OTHER_UNITS = r"(h+:)?mm:ss.*|mmhg|[an]\.? ?u\.?|arb.*|adu|lsb|counts?|%|°c"
 _PERSONAL = re.compile(
     r"\W*(\w+[ _])?(\w*name|nom|nombre|nome|naam|pa[tcz]ient\w*|subject|participant|proband|\w*birth\w*|dob|geburt\w*|"
     r"имя|фио|пациент|姓名|氏名|名前|患者)([ _]\w+)?\s*[,;:=\t|]"
@@ -67,12 +68,10 @@ def _read_statements(lines: list[str]) -> tuple[_Stated, list[str]]:
 
 def _is_unit(cell: str) -> bool:
     word = cell.strip("()[] ")
-    return bool(
-        millivolts_per(word) or time_unit(word) or re.fullmatch(r"(h+:)?mm:ss.*|mmhg|nu|adu|counts?", plain(word))
-    )
+    return bool(millivolts_per(word) or time_unit(word) or re.fullmatch(_OTHER_UNITS, plain(word)))
 
 
-def _name_and_unit(label: str) -> tuple[str, str]:
+def name_and_unit(label: str) -> tuple[str, str]:
     match = _NAME_AND_UNIT.fullmatch(re.sub(r"\b([muμn]) (?=v\b)", r"\1", label, flags=re.IGNORECASE))
     unit = (match[2] or match[3] or "") if match else ""
     # In "Lead V" and "ECG V" the letter is a chest lead, not volts.
@@ -94,9 +93,9 @@ def _labels(header: list[str], separator: str, width: int) -> list[tuple[str, st
         rows.append(row)
     if not rows or len(rows[-1]) < width:
         return None
-    labels = [_name_and_unit(label) for label in rows[-1]]
+    labels = [name_and_unit(label) for label in rows[-1]]
     if len(rows) == 2 and len(rows[0]) == len(rows[1]) and _is_units_row(rows[1]):
-        named = map(_name_and_unit, rows[0])
+        named = map(name_and_unit, rows[0])
         return [(name, unit.strip("()[]- ") or own) for (name, own), unit in zip(named, rows[1], strict=True)]
     return labels
 
@@ -104,7 +103,7 @@ def _labels(header: list[str], separator: str, width: int) -> list[tuple[str, st
 def _is_units_row(row: list[str]) -> bool:
     given = [cell for cell in row if not cells.is_missing(cell)]
     names = [cell for cell in given if not _is_unit(cell) and (is_ecg_name(cell) or is_time_name(cell))]
-    return not names and sum(map(_is_unit, given)) >= len(given) / 2
+    return not names and (any(map(_is_unit, given)) or not given)
 
 
 def _are_halves(rows: list[list[str]], labels: list[tuple[str, str]] | None) -> bool:

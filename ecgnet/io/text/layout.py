@@ -4,7 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 
-from ecgnet.io.text.columns import Column, Values
+from ecgnet.io.spool import Sliceable
+from ecgnet.io.text.columns import Column
+
+Rewrite = Callable[[list[str]], list[str]]
 
 
 @dataclass
@@ -17,5 +20,6 @@ class Layout:
     fs: float | None = None
     start: datetime | None = None
     # A dialect may rewrite the rows, block by block, and may say what each column's numbers mean.
-    rewrite: Callable[[list[str]], list[str]] | None = None
-    convert: Callable[[int, Values], Column | None] | None = None
+    rewrite: Rewrite | None = None
+    convert: Callable[[int, Sliceable], Column | None] | None = None
+    states_empty_cells: bool = False  # whether even a single empty row is a missing sample

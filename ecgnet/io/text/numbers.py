@@ -30,31 +30,19 @@ def _floats(text: Sequence[str]) -> np.ndarray:
     return values
 
 
-def _are_thousands(text: list[str], mark: str) -> bool:
-    """Among whole numbers such as 208, "1,736" is no fraction: it would lie far below them, and be the only one."""
-    whole = np.abs(_floats([cell for cell in text if mark not in cell]))
-    as_fractions = np.abs(_floats([cell.replace(",", ".") for cell in text if mark in cell]))
-    return bool(np.nanmax(whole, initial=0) > 2 * np.nanmax(as_fractions, initial=0) + 1)
-
-
-def _grouping_mark(joined: str) -> str | None:
-    """The character that groups thousands in these lines; "" if they show that none does; None if they cannot tell."""
-    for mark, escaped in ((".", r"\."), (",", ",")):
-        if mark not in joined:
-            continue
-        if "." in joined and "," in joined and re.search(rf"{escaped}\d{{3}}[,.]", joined):
+def grouping_mark(joined: str) -> str | None:
+    """The character that groups thousands in these lines; "" if they show that none does; None if they have no mark."""
+    for mark in ".,":
+        escaped = re.escape(mark)
+        if re.search(rf"{escaped}\d{{3}}[,.]", joined):
             return mark
-        could_be_decimal = rf"{escaped}(?!\d{{3}}($|{escaped}))|^[+-]?(0|\d{{4,}})?{escaped}"
-        if not re.search(could_be_decimal, joined, re.MULTILINE):
-            if re.search(rf"{escaped}\d{{3}}{escaped}", joined):
-                return mark
-            if _are_thousands(joined.split("\n"), mark):
-                return mark
-            # 998 then 1.003, or 1 then 1.003: the right reading is the smooth one where the two forms meet.
-            meet = np.diff([mark in cell for cell in joined.split("\n")])
-            readings = (joined.replace(mark, "").replace(",", "."), joined.replace(",", "."))
-            grouped, decimal = (np.nansum(np.abs(np.diff(_floats(each.split("\n")))[meet])) for each in readings)
-            if grouped < decimal:
+        could_be_decimal = rf"{escaped}(?!\d{{3}}$)|^[+-]?(0|\d{{4,}})?{escaped}"
+        if mark in joined and not re.search(could_be_decimal, joined, re.MULTILINE):
+            # Beside whole numbers such as 208, "1,736" is no fraction: it would lie far below them.
+            lines = joined.split("\n")
+            whole = np.abs(_floats([cell for cell in lines if mark not in cell]))
+            fractions = np.abs(_floats([cell.replace(",", ".") for cell in lines if mark in cell]))
+            if np.nanmax(whole, initial=0) > 2 * np.nanmax(fractions, initial=0) + 1:
                 return mark
     return "" if "." in joined or "," in joined else None
 
@@ -66,6 +54,7 @@ class NumberParser:
 
     def __init__(self, from_first: bool = False) -> None:
         self.fault: str | None = None
+        self.faulty_line = 0
         self._from_first = from_first
         self._first: Any = None
         self._grouping: str | None = None
@@ -86,22 +75,23 @@ class NumberParser:
         if any(mark in joined for mark in " \t'\""):
             joined = re.sub(r"(?<=\d)[ '](?=\d{3})", "", "\n".join(map(cells.clean, text)))
         if self._grouping is None:
-            self._grouping = _grouping_mark(joined)
+            self._grouping = grouping_mark(joined)
         # Python would read 1_000 as a number.
         joined = (joined.replace(self._grouping, "") if self._grouping else joined).replace(",", ".").replace("_", "x")
         return _floats(text if joined == original else joined.split("\n"))
 
-    def parse(self, text: list[str], lines: Sequence[int]) -> np.ndarray:
+    def parse(self, column: np.ndarray, lines: Sequence[int]) -> np.ndarray:
         """``lines`` holds each cell's line number, for messages."""
+        if column.dtype != object:
+            return np.where(np.isinf(column), np.nan, column)
+        text = column.tolist()
         values = self._values(text) if text else np.empty(0)
         if self.fault:
             return values
         for at in np.flatnonzero(np.isnan(values)).tolist():
             if not cells.is_missing(cells.clean(text[at])):
-                self.fault = (
-                    f"line {lines[at]} has {text[at][:30]!r} where {self.expected} should be; "
-                    "correct or empty that cell"
-                )
+                found = f"has {text[at][:30]!r} where {self.expected} should be"
+                self.fault, self.faulty_line = f"line {lines[at]} {found}; correct or empty that cell", lines[at]
                 break
         return values
 
@@ -140,7 +130,9 @@ class ClockParser(NumberParser):
         *hours, minutes, seconds = map(float, match["clock"].replace(",", ".").split(":"))
         hour = sum(hours) % 12 + 12 * (match["half"].upper() == "PM") if match["half"] else sum(hours)
         time, turn = hour * _HOUR_S + minutes * 60 + seconds, _DAY_S if hours else _HOUR_S
-        if self._last and (time - self._last[1] < -turn / 2 or match["date"] != self._last[0]):
+        if self._last and time - self._last[1] > turn - 1:  # the newest row comes first
+            self._elapsed -= turn
+        elif self._last and (time - self._last[1] < -turn / 2 or match["date"] != self._last[0]):
             self._elapsed += turn
         self._last = match["date"], time
         return time + self._elapsed
@@ -149,8 +141,8 @@ class ClockParser(NumberParser):
         return np.array(list(map(self._since_start if self.start else self._by_the_clock, text)))
 
 
-def parser_for(text: list[str], is_time: bool) -> NumberParser:
+def parser_for(column: np.ndarray, is_time: bool) -> NumberParser:
     """From a column's first cells."""
-    sample = [cell for cell in map(cells.clean, text[:_SAMPLE_CELLS]) if cell]
+    sample = [cell for cell in map(cells.clean, map(str, column[:_SAMPLE_CELLS])) if cell]
     clocks = [cell for cell in sample if ":" in cell and cells.is_value(cell)]
     return ClockParser(clocks[0]) if len(clocks) > len(sample) / 2 else NumberParser(from_first=is_time)

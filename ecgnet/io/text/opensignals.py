@@ -8,7 +8,8 @@ import numpy as np
 
 from ecgnet.io.names import plain
 from ecgnet.io.source import clock_time
-from ecgnet.io.text.columns import Column, Values
+from ecgnet.io.spool import Sliceable
+from ecgnet.io.text.columns import Column
 
 # The ECG sensor's full range in mV: the supply voltage over the amplifier's gain, from each data sheet.
 _RANGES_MV = {"bitalino": 3.3 / 1.1, "biosignalsplux": 3.0 / 1.019}
@@ -20,7 +21,7 @@ class Sensor(NamedTuple):
     bits: int
     device: str
 
-    def column(self, counts: Values) -> Column:
+    def column(self, counts: Sliceable) -> Column:
         column = Column(f"{self.kind} {self.label}".strip(), counts)
         full_range = next((mv for name, mv in _RANGES_MV.items() if name in plain(self.device)), None)
         if full_range and plain(self.kind).startswith("ecg"):

@@ -7,10 +7,11 @@ from pathlib import Path
 
 from ecgnet.errors import InputError, parsing
 from ecgnet.io.source import clock_time
+from ecgnet.io.text.decoding import decoded
 
 _NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
 _RECORD_LINE = re.compile(
-    rf"[^\s/]+(?:/(?P<segments>\d+))?\s+(?P<signals>\d+)"
+    rf"\S+?(?:/(?P<segments>\d+))?\s+(?P<signals>\d+)"
     rf"(?:\s+(?P<fs>(?!-){_NUMBER})(?:/\S+)?(?:\s+(?P<frames>\d+)(?:\s+(?P<start>.*))?)?)?"
 )
 _FORMAT = re.compile(r"(?P<format>\d+)(?:x(?P<per_frame>\d+))?(?::(?P<skew>\d+))?(?:\+(?P<offset>\d+))?")
@@ -82,11 +83,7 @@ def _signal(line: str, index: int) -> Signal | None:
 def _lines(stem: Path) -> list[str]:
     with parsing(f"the header {stem.name}.hea"), Path(f"{stem}.hea").open("rb") as file:
         content = file.read(_LARGEST_BYTES)
-    try:
-        text = content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("latin-1")
-    return [line.strip() for line in text.splitlines() if line.strip()]
+    return [line.strip() for line in decoded(content).splitlines() if line.strip()]
 
 
 def read_header(stem: Path) -> Header:

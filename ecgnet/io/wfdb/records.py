@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import numpy as np
 
 from ecgnet.errors import InputError
-from ecgnet.io.names import Evidence, evidence, millivolts_per
+from ecgnet.io.names import Evidence, distinct, evidence, millivolts_per
 from ecgnet.io.source import Channel, Source
 from ecgnet.io.wfdb.header import Header, Signal, read_header
 from ecgnet.io.wfdb.samples import SignalFile
@@ -16,10 +16,7 @@ _NULL_NAME, _NULL_FORMAT = "~", 0
 
 
 def _distinct_names(header: Header) -> list[str]:
-    names: list[str] = []
-    for index, signal in enumerate(header.signals):
-        names.append(f"{signal.name} {index + 1}" if signal.name in names else signal.name)
-    return names
+    return distinct([signal.name for signal in header.signals])
 
 
 def _segment_headers(header: Header) -> list[tuple[Header, int, int | None]]:
@@ -38,11 +35,17 @@ def _segment_headers(header: Header) -> list[tuple[Header, int, int | None]]:
     return found
 
 
+def _signal_path(header: Header, signal: Signal) -> Path:
+    """Some writers give the path from where they ran, although the file lies beside the header."""
+    stated = header.stem.parent / signal.file
+    return stated if stated.is_file() else header.stem.with_name(PureWindowsPath(signal.file).name or "~")
+
+
 def record_files(stem: Path) -> list[Path]:
     """Every header and signal file of a record."""
     files = [Path(f"{stem}.hea")]
     for part, _, _ in _segment_headers(read_header(stem)):
-        files += [Path(f"{part.stem}.hea"), *(part.stem.parent / signal.file for signal in part.signals)]
+        files += [Path(f"{part.stem}.hea"), *(_signal_path(part, signal) for signal in part.signals)]
     return list(dict.fromkeys(files))
 
 
@@ -76,7 +79,7 @@ def _parts(header: Header, first_frame: int, frames: int | None) -> list[_Part |
             continue
         try:
             sharing = [other for other in header.signals if other.file == signal.file]
-            file = files[signal.file] = files.get(signal.file) or SignalFile(header.stem.parent / signal.file, sharing)
+            file = files[signal.file] = files.get(signal.file) or SignalFile(_signal_path(header, signal), sharing)
         except InputError as error:
             parts.append(str(error))
             continue

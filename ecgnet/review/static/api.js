@@ -38,6 +38,7 @@ export const askBytes = async (name, request) => (await post(name, request)).arr
  * @typedef {object} State the beats as the edits have left them, in time order
  * @property {number} version
  * @property {number} familyChanges
+ * @property {string} staleExport "updating", why it cannot be updated, or nothing
  * @property {number} count
  * @property {string | null} undo
  * @property {string | null} redo

@@ -88,6 +88,7 @@ listen(
 );
 onChange(drawAll);
 window.addEventListener("resize", drawAll);
+if (about.doubts.length) tell(`Warning: ${about.doubts.join(". ")}`, true);
 show(0);
 activate(families);
 drawCounts();

@@ -48,6 +48,13 @@ function showSaved(text, hasFailed = false) {
   byId("saved").classList.toggle("failed", hasFailed);
 }
 
+/** @param {string} staleExport */
+function showExport(staleExport) {
+  if (!staleExport) showSaved("Saved");
+  else if (staleExport === "updating") showSaved("Saved; updating the export…");
+  else showSaved(`Saved, but the export is out of date: ${staleExport}`, true);
+}
+
 /**
  * Requests go one at a time and in order. The page shows an edit only once the server has it on the disk.
  * @param {string} name
@@ -61,7 +68,7 @@ export function send(name, request) {
     try {
       adopt(await askState(name, request()));
       if (byId("alert").classList.contains("failed")) tell("");
-      if (unsaved === 1) showSaved("Saved");
+      if (unsaved === 1) showExport(state.staleExport);
       return true;
     } catch (error) {
       showSaved("Not saved", true);
@@ -83,6 +90,7 @@ async function poll() {
   if (unsaved || document.hidden) return;
   const seen = state;
   const latest = await askJson("version");
+  if (!unsaved && byId("saved").textContent.startsWith("Saved")) showExport(latest.staleExport);
   if (latest.version === seen.version && latest.familyChanges === seen.familyChanges) return;
   const next = await askState("state");
   if (state === seen && !unsaved) adopt(next);

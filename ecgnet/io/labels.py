@@ -1,6 +1,6 @@
 """A table of beats and their labels: ecgnet's own output, after someone has corrected it in a spreadsheet."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,10 +10,13 @@ import numpy as np
 from ecgnet.classes import AAMI, BEAT_SYMBOLS, LabelSet, symbol_of
 from ecgnet.errors import InputError
 from ecgnet.io.names import plain
+from ecgnet.io.sheets import is_workbook, sheets_as_text
 from ecgnet.io.text import cells
+from ecgnet.io.text.decoding import blocks_of_lines
 from ecgnet.io.text.numbers import NumberParser
+from ecgnet.io.text.rows import column_of, read_rows
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+_SUFFIXES = (".csv", ".tsv", ".txt")
 _HEADER_LINES = 20
 _AGREEMENT_S = 0.05
 
@@ -22,7 +25,7 @@ _AGREEMENT_S = 0.05
 class Table:
     """Cells by the plain name of their column. A column that is not there has empty ones."""
 
-    columns: dict[str, list[str]]
+    columns: dict[str, np.ndarray]
     lines: list[int]  # the number of each row's line
 
     def words(self, name: str) -> list[str]:
@@ -34,7 +37,7 @@ class Table:
         """In a whole number, a mark before three digits groups thousands."""
         text = self.columns.get(name, [""] * len(self.lines))
         parser = NumberParser()
-        values = parser.parse([cells.ungrouped(cell) for cell in text] if are_whole else text, self.lines)
+        values = parser.parse(np.array(list(map(cells.ungrouped, text)) if are_whole else text, object), self.lines)
         if parser.fault:
             raise InputError(parser.fault)
         return values
@@ -61,29 +64,36 @@ def _names_labels(names: list[str]) -> bool:
     return "label" in names and bool({"sample", "time_s"} & set(names))
 
 
+def _lines(path: Path) -> Iterator[list[str]]:
+    """Those of a text file, or of each sheet of a workbook."""
+    with path.open("rb") as opened:
+        for file in sheets_as_text(path) if is_workbook(path) else [opened]:
+            yield [line for block in blocks_of_lines(file) for line in block]
+
+
 def has_label_header(path: Path) -> bool:
     with suppress(InputError), path.open("rb") as file:
-        return _find_header(next(cells.blocks_of_lines(file), []), _names_labels) is not None
+        return _find_header(next(blocks_of_lines(file), []), _names_labels) is not None
     return False
+
+
+def is_label_table(path: Path) -> bool:
+    return path.suffix.lower() in _SUFFIXES or is_workbook(path) or has_label_header(path)
 
 
 def read_table(path: Path, fits: Callable[[list[str]], bool], wanted: str) -> Table:
     """Under the first header that ``fits``, which is one with the columns ``wanted``."""
-    with path.open("rb") as file:
-        lines = [line for block in cells.blocks_of_lines(file) for line in block]
-    header = _find_header(lines, fits)
-    if header is None:
+    found = [(lines, header) for lines in _lines(path) if (header := _find_header(lines, fits))]
+    if not found:
         raise InputError(f"no header names the columns {wanted}; add one, as annotate writes it")
-    at, separator, names = header
-    numbers = [
-        number
-        for number, line in enumerate(lines, 1)
-        if number > at + 1 and line.strip(f'{separator} \t"') and not cells.is_comment(line)
-    ]
-    *columns, surplus = cells.columns_of([lines[number - 1] for number in numbers], separator, len(names) + 1)
-    table = Table(dict(zip(names, columns, strict=True)), numbers)
-    has_surplus = np.array([bool(cell.strip()) for cell in surplus], bool)
-    table.refuse(has_surplus, "has more cells than the header; if commas are decimals, separate by semicolons")
+    if len(found) > 1:
+        raise InputError(f"several sheets have the columns {wanted}; keep one of them")
+    lines, (at, separator, names) = found[0]
+    rows = ["" if cells.is_comment(line) or not line.strip(f'{separator} \t"') else line for line in lines[at + 1 :]]
+    frames = [frame.dropna(how="all") for frame in read_rows([rows], separator, len(names) + 1, at + 2)]
+    *columns, surplus = (np.concatenate([column_of(each, index) for each in frames]) for index in range(len(names) + 1))
+    table = Table(dict(zip(names, columns, strict=True)), [line for frame in frames for line in frame.index])
+    table.refuse(surplus != "", "has more cells than the header; if commas are decimals, separate by semicolons")
     return table
 
 
