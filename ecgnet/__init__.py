@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from ecgnet.io.recording import Recording
     from ecgnet.results.beats import Beats
     from ecgnet.results.diagnoses import Diagnoses
+    from ecgnet.results.protocol import Protocol
     from ecgnet.results.waves import Waves
+    from ecgnet.study.table import summarize
 
 # ONNX Runtime reads this when it is imported. Otherwise it stores a device id, and queues events for its maker.
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
@@ -28,6 +30,7 @@ _HOMES = {
     "Diagnoses": "results.diagnoses",
     "InputError": "errors",
     "InputWarning": "errors",
+    "Protocol": "results.protocol",
     "Recording": "io.recording",
     "Stream": "api",
     "Waves": "results.waves",
@@ -40,6 +43,7 @@ _HOMES = {
     "families": "api",
     "read": "inference.reading",
     "read_beats": "api",
+    "summarize": "study.table",
 }
 __all__ = list(_HOMES)
 __getattr__ = lazy_getattr(__name__, _HOMES)

@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -11,12 +12,14 @@ from numpy.typing import ArrayLike
 from ecgnet.errors import InputError
 from ecgnet.inference.detection import check_detector
 from ecgnet.inference.diagnosis import DiagnosisModel
+from ecgnet.inference.landmarks import with_intervals
 from ecgnet.inference.pipeline import annotate_recording
 from ecgnet.inference.reading import Input, as_recording, naming_file
 from ecgnet.inference.stream import LiveLabeller
 from ecgnet.io.source import ReadOptions
 from ecgnet.loading import load_model
 from ecgnet.results.beats import Beats
+from ecgnet.results.protocol import Protocol
 from ecgnet.review.families import families_of
 
 
@@ -30,6 +33,7 @@ def annotate(
     device: str = "cpu",
     progress: bool = False,
     lead: str | None = None,
+    protocol: Protocol | None = None,
 ) -> Beats:
     """Find and label the beats of a recording.
 
@@ -44,6 +48,7 @@ def annotate(
         device: cpu or cuda.
         progress: whether a long recording shows a bar, if standard error is a terminal.
         lead: the name of the one lead to read. By default all ECG leads.
+        protocol: other limits for a pause, a slow rate and an episode of atrial fibrillation.
 
     Returns:
         The beats, from which come the events and the summary.
@@ -57,9 +62,10 @@ def annotate(
     classifier = load_model(model, device)
     with naming_file(source):
         recording = as_recording(source, fs, lead)
-        return annotate_recording(
+        beats = annotate_recording(
             recording, classifier, peaks=peaks, detector=detector, device=device, progress=progress
         )
+        return replace(with_intervals(recording, beats), protocol=protocol or Protocol())
 
 
 def read_beats(

@@ -17,12 +17,12 @@ from ecgnet.results.finders import bradycardia
 from ecgnet.stretches import Stretch, of_reason, union, without
 
 
-def on_average(time, rr, firsts, lasts):
-    return bradycardia._each_window(np.add, rr, firsts, lasts) > (lasts - firsts) * bradycardia._SLOW_S
+def on_average(time, rr, firsts, lasts, slow_s):
+    return bradycardia._each_window(np.add, rr, firsts, lasts) > (lasts - firsts) * slow_s
 
 
-def throughout(time, rr, firsts, lasts):
-    return bradycardia._each_window(np.minimum, rr, firsts, lasts) > bradycardia._SLOW_S
+def throughout(time, rr, firsts, lasts, slow_s):
+    return bradycardia._each_window(np.minimum, rr, firsts, lasts) > slow_s
 
 
 READINGS = {

@@ -18,6 +18,7 @@ from ecgnet.evaluation.statistics import percent
 from ecgnet.evaluation.tables import table
 from ecgnet.io.annotations import Annotations
 from ecgnet.results.finders import bradycardia
+from ecgnet.results.protocol import Protocol
 from ecgnet.results.rates import between_two
 from ecgnet.training.data.intervals import _from_table
 from ecgnet.training.data.labels import IGNORED, INDEX
@@ -90,7 +91,7 @@ def outcomes(reading, strips):
     """The number of strips by whether they are slow, and whether they are reported."""
     with patch.object(bradycardia, "_is_slow", reading):
         return Counter(
-            (bpm < bradycardia.BRADYCARDIA_BPM, bool(bradycardia.bradycardias(timeline(time)))) for time, bpm in strips
+            (bpm < Protocol.slow_bpm, bool(bradycardia.bradycardias(timeline(time)))) for time, bpm in strips
         )
 
 

@@ -31,8 +31,10 @@ STAGES = {
     "reading": ("recording.py", "pieces"),
     "resampling": ("resampling.py", "resample"),
     "dead stretches": ("quality.py", "dead_stretches"),
+    "bundle branch block": ("pipeline.py", "_blocks"),
+    "PR, QRS and QTc": ("landmarks.py", "with_intervals"),
     "events": ("kinds.py", "find_events"),
-    "writing": ("atomic.py", "write_together"),
+    "summary and writing": ("atomic.py", "write_together"),
 }
 LARGEST_OPERATORS = 8
 PROFILED_RECORDS = "mitdb: 1?1 2?3"

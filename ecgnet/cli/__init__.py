@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 import click
 
-from ecgnet.cli import models, recordings
+from ecgnet.cli import models, recordings, study
 from ecgnet.cli.messages import say
 from ecgnet.errors import InputError, InputWarning
 from ecgnet.version import __version__
@@ -40,7 +40,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[*recordings.COMMANDS, *models.COMMANDS],
+    commands=[*recordings.COMMANDS, *study.COMMANDS, *models.COMMANDS],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="ecgnet")

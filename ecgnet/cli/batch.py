@@ -9,11 +9,12 @@ from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 from typing import NamedTuple
 
-from ecgnet.cli.jobs import Job, check_spares_inputs, plan_jobs
 from ecgnet.cli.messages import say
 from ecgnet.cli.tasks import Task
 from ecgnet.errors import InputError, InputWarning, naming
 from ecgnet.inference.chunks import usable_cores
+from ecgnet.jobs import Job, check_spares_inputs, plan_jobs
+from ecgnet.results.manifest import Manifest
 
 _INPUTS_PER_WORKER = 8  # fewer do not repay a process's start
 
@@ -76,11 +77,13 @@ def run_batch(task: Task, inputs: Sequence[Path], jobs: int | None, shard: tuple
         jobs = jobs or 1  # each process would hold a CUDA context of its own
     workers = min(jobs, len(pending)) if jobs else min(usable_cores(), len(pending) // _INPUTS_PER_WORKER)
     failures = []
-    for outcome in _outcomes(task, pending, workers):
+    for job, outcome in zip(pending, _outcomes(task, pending, workers), strict=True):
         for message in outcome.messages:
             say(message)
         if outcome.failure:
             failures.append(outcome.failure)
+            if task.folder and task.targets(job.name)[0].name.startswith(f"{job.name}.beats") and len(planned) > 1:
+                Manifest.note_failure(task.folder, job.name, outcome.failure.removeprefix(f"{job.source}: "))
     if failures and len(planned) == 1:
         raise InputError(failures[0])
     if failures:

@@ -54,8 +54,8 @@ peaks = click.option("--peaks", metavar="EXT", help="Take the beat positions fro
 labels = click.option(
     "--labels",
     type=PATH,
-    metavar="FILE",
-    help="Labels that stand: an output, corrected or not, or a review's corrections.",
+    metavar="FILE|DIR",
+    help="Labels that stand: an output, corrected or not, or a review's corrections; or a folder of these.",
 )
 trust_code = click.option("--trust-code", is_flag=True, help="Let a checkpoint import the branches that it names.")
 model = _together(
@@ -74,6 +74,25 @@ annotator = click.option(
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of tables.")
 units = click.option("--units", metavar="U", help="V, mV, uV or nV, for a file that states none.")
 reading = _together(lead, fs, units)
+protocol = _together(
+    click.option("--pause", "pause_s", type=float, metavar="S", help="The shortest pause. By default 2 s."),
+    click.option("--slow-rate", "slow_bpm", type=float, metavar="BPM", help="Bradycardia is slower. By default 50."),
+    click.option("--shortest-af", "shortest_af_s", type=float, metavar="S", help="Leave out shorter episodes of AF."),
+)
+
+
+def pop_protocol(settings: dict[str, Any]) -> tuple[tuple[str, float], ...]:
+    """The fields of a Protocol that were given. The others stay as a stored result has them."""
+    from ecgnet.results.protocol import Protocol
+
+    given = {name: value for name in vars(Protocol()) if (value := settings.pop(name, None)) is not None}
+    Protocol(**given)
+    return tuple(given.items())
+
+
+jobs = click.option(
+    "--jobs", type=click.IntRange(1), help="Processes to use. By default up to one per core, or one with a GPU."
+)
 batch = _together(
     click.argument("inputs", nargs=-1, required=True, type=PATH),
     click.option(
@@ -83,9 +102,7 @@ batch = _together(
         metavar="DIR|FILE|-",
         help="A folder (by default this one), a file, or - to print.",
     ),
-    click.option(
-        "--jobs", type=click.IntRange(1), help="Processes to use. By default up to one per core, or one with a GPU."
-    ),
+    jobs,
     click.option("--shard", default="0/1", metavar="I/N", callback=_shard, help="Do part I (from 0) of N."),
     click.option("--skip-existing", is_flag=True, help="Leave out inputs whose output is there."),
 )

@@ -7,8 +7,7 @@ from typing import Any
 import click
 
 from ecgnet.cli import options
-from ecgnet.cli.messages import say
-from ecgnet.errors import InputError, naming
+from ecgnet.errors import InputError
 
 _FILE_FORMATS = ("csv", "json", "npy")
 
@@ -46,12 +45,14 @@ def _run(task_type: Any, inputs: tuple[Path, ...], output: str, format: str, **s
 @options.model
 @options.detector
 @click.option("--device", type=click.Choice(["cpu", "cuda"]), default="cpu", show_default=True)
+@options.protocol
 def annotate(**settings: Any) -> int:
     """Find and label the beats of recordings or folders."""
     with options.importing():
         from ecgnet.cli.tasks import AnnotateTask
 
-    return _run(AnnotateTask, **settings)
+    protocol = options.pop_protocol(settings)
+    return _run(AnnotateTask, protocol=protocol, **settings)
 
 
 @click.command()
@@ -103,79 +104,6 @@ def denoise(**settings: Any) -> int:
 
 
 @click.command()
-@click.argument("source", metavar="INPUT", type=options.PATH)
-@click.option("-o", "--output", type=options.PATH, required=True, metavar="FILE.html")
-@options.labels
-@options.reading
-@options.peaks
-@options.model
-@options.detector
-def report(
-    source: Path,
-    output: Path,
-    labels: Path | None,
-    peaks: str | None,
-    model: str,
-    trust_code: bool,
-    detector: str,
-    **reading: Any,
-) -> None:
-    """Write a self-contained HTML report of one recording."""
-    from ecgnet.api import annotate
-    from ecgnet.cli.jobs import Job, check_spares_inputs
-    from ecgnet.cli.summaries import describe, describe_leads
-    from ecgnet.inference.reading import open_recording
-    from ecgnet.io.source import ReadOptions
-    from ecgnet.loading import load_model
-    from ecgnet.report import write_report
-    from ecgnet.review.labels import read_labels
-
-    if labels and peaks:
-        raise InputError("--labels holds the positions too; leave out --peaks")
-    recording = open_recording(source, ReadOptions(**reading))
-    job = Job(source, (source.name,))
-    check_spares_inputs([output], [job], peaks)
-    if output.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{output}: the report is a web page; give -o a name that ends in .html")
-    classifier = load_model(model, trust_code=trust_code)
-    beats = read_labels(labels, recording, classifier, detector=detector) if labels else None
-    with naming(source):
-        if beats is None:
-            given = job.read_peaks(peaks, recording)
-            beats = annotate(recording, peaks=given, model=classifier, detector=detector, progress=True)
-        write_report(recording, beats, output, title=source.name)
-    say(f"{source}: {describe_leads(beats.leads, beats.fs)}, {describe(beats, beats.events())} -> {output}")
-
-
-@click.command()
-@click.argument("source", metavar="INPUT", type=options.PATH)
-@click.option("-o", "--output", type=options.PATH, default=".", metavar="DIR", help="For corrections and exports.")
-@options.labels
-@click.option("--port", type=click.IntRange(0, 65535), default=0, help="On 127.0.0.1. By default a free one.")
-@click.option("--no-browser", is_flag=True, help="Only print the page's address.")
-@options.reading
-@options.model
-def review(
-    source: Path,
-    output: Path,
-    labels: Path | None,
-    port: int,
-    no_browser: bool,
-    model: str,
-    trust_code: bool,
-    **reading: Any,
-) -> None:
-    """Review and correct one recording in the browser."""
-    from ecgnet.cli.reviewing import run_review
-    from ecgnet.io.source import ReadOptions
-    from ecgnet.loading import load_model
-
-    run_review(
-        source, ReadOptions(**reading), load_model(model, trust_code=trust_code), output, labels, port, not no_browser
-    )
-
-
-@click.command()
 @click.option("-o", "--output", type=options.PATH, default="demo", metavar="DIR", show_default=True)
 def demo(output: Path) -> None:
     """Label five real minutes of ECG, and write them with their report."""
@@ -216,4 +144,4 @@ def stream(fs: float, format: str, model: str, trust_code: bool) -> None:
     run_stream(Stream(fs, load_model(model, trust_code=trust_code)), as_json=format == "json")
 
 
-COMMANDS = [annotate, delineate, demo, denoise, diagnose, report, review, stream]
+COMMANDS = [annotate, delineate, demo, denoise, diagnose, stream]

@@ -1,64 +1,50 @@
-"""``ecgnet review``: from a recording to a running page."""
+"""``ecgnet review``: from a recording or a folder to a running page."""
 
 import webbrowser
 from contextlib import suppress
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from ecgnet.cli.jobs import Job, plan_jobs
+from ecgnet.cli.batch import run_batch
 from ecgnet.cli.messages import say
+from ecgnet.cli.tasks import AnnotateTask
 from ecgnet.errors import InputError
-from ecgnet.inference.models import Model
-from ecgnet.inference.reading import open_recording
-from ecgnet.io.source import ReadOptions
-from ecgnet.results.manifest import Manifest
-from ecgnet.results.origin import fingerprint_of
-from ecgnet.review.journal import SUFFIX, Journal
-from ecgnet.review.server import ReviewServer
-from ecgnet.review.session import Session
-from ecgnet.review.start import begin
+from ecgnet.io.wfdb.header import record_stem
+from ecgnet.jobs import plan_jobs
+from ecgnet.review.server import OneRecording, ReviewServer
+from ecgnet.review.start import open_session
+from ecgnet.study.results import result_of
+from ecgnet.study.worklist import Worklist
 
 
-def _stamps(job: Job) -> list[tuple[int, int] | None]:
-    return [(path.stat().st_size, path.stat().st_mtime_ns) if path.is_file() else None for path in job.files()]
-
-
-def open_session(job: Job, options: ReadOptions, model: Model, folder: Path, labels: Path | None = None) -> Session:
-    source, stamps = job.input_file(), _stamps(job)
-    name = job.name_in(folder, source)
-    options = replace(options, lead=options.lead or Journal(folder / f"{name}{SUFFIX}", None).start.lead)
-    recording = open_recording(job.source, options)
-    fingerprint = fingerprint_of(recording)
-    Journal(folder / f"{name}{SUFFIX}", fingerprint)  # another recording's is refused before its name is taken
-    name = job.claim_name(folder, source)
-    journal = Journal(folder / f"{name}{SUFFIX}", fingerprint)
-    table = folder / f"{name}.beats.csv"
-    if not (labels or journal.start.labels) and table.is_file() and Manifest.of(table).holds_corrections(table):
-        say(f"note: {table} holds corrections; add --labels {table} to start from them")
-
-    def check_recording() -> None:
-        if (now := _stamps(job)) != stamps:
-            if fingerprint_of(open_recording(job.source, options)) != fingerprint:
-                raise InputError(f"{job.source} was replaced during this review; put it back, or start review again")
-            stamps[:] = now
-
-    beats = begin(journal, recording, model, labels, options.lead)
-    return Session(recording, beats, folder, name, check_recording)
-
-
-def run_review(
-    source: Path, options: ReadOptions, model: Model, folder: Path, labels: Path | None, port: int, browser: bool
-) -> None:
+def run_review(source: Path, task: AnnotateTask, labels: Path | None, port: int, browser: bool) -> None:
+    folder = task.folder or Path()
     if folder.is_file():
         raise InputError(f"{folder}: this is a file; -o takes the folder for the corrections")
+    is_study, jobs = source.is_dir() and not record_stem(source), plan_jobs([source])
+    if is_study and labels:
+        raise InputError(
+            "a worklist starts from the results in its own folder; give that as -o, and leave out --labels"
+        )
+    opened = partial(
+        open_session, options=task.read_options, model=task.loaded_model(), folder=folder, protocol=task.protocol
+    )
     with ReviewServer(port) as server:
-        server.session = session = open_session(plan_jobs([source])[0], options, model, folder, labels)
+        if is_study:
+            with suppress(InputError):  # the worklist names what failed
+                run_batch(task, [source], None, (0, 1), skip_existing=True)
+            server.site = Worklist(jobs, folder, opened, task.read_options, task.protocol)
+        else:
+            result = result_of(jobs[0], folder)
+            if not labels and result and result.is_corrected and not result.is_from_a_review:
+                say(f"starting from the corrections in {(labels := result.file)}")
+            server.site = OneRecording(opened(jobs[0], labels=labels))
         print(server.address, flush=True)
-        say(f"each edit is saved at once in {session.journal.path}; stop with Ctrl+C")
+        say(f"each edit is saved at once in {folder}; stop with Ctrl+C")
         if browser and not webbrowser.open(server.ticket_address()):
             say("no browser could be opened; paste the address into one")
         try:
             with suppress(KeyboardInterrupt):
                 server.serve_forever()
         finally:
-            session.exports.refresh()
+            server.site.close()

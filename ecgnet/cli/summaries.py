@@ -17,9 +17,10 @@ def describe_leads(leads: Sequence[str], fs: float) -> str:
 
 
 def describe(beats: Beats, events: Sequence[Event]) -> str:
-    label = beats.label
+    label = beats.label[beats.reliable]  # as the summary and the report count them
     found = Counter(event.kind for event in events)
-    counts = ", ".join(f"{np.sum(label == name)} {name}" for name in beats.classes if name in label)
+    by_class = {name: np.sum(label == name) for name in beats.classes} | {"unreliable": len(beats) - len(label)}
+    counts = ", ".join(f"{count} {name}" for name, count in by_class.items() if count)
     parts = [f"{len(beats)} beats" + (f" ({counts})" if counts else "")]
     parts += [f"{name.replace('_', ' ')} ({found[name]})" for name, kind in KINDS.items() if kind.lane and found[name]]
     if not beats.is_plausible:

@@ -1,8 +1,9 @@
 """What each command does with one recording."""
 
 import sys
+import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import ClassVar, NamedTuple
@@ -10,19 +11,23 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from ecgnet.api import annotate
-from ecgnet.cli.jobs import Job
 from ecgnet.cli.summaries import describe, describe_diagnoses, describe_leads
+from ecgnet.errors import InputWarning
 from ecgnet.inference.diagnosis import DiagnosisModel, diagnose
 from ecgnet.inference.models import Model
 from ecgnet.inference.reading import open_recording
+from ecgnet.io.atomic import write_pieces
 from ecgnet.io.recording import Recording
 from ecgnet.io.signals import signal_csv, signal_npy
 from ecgnet.io.source import ReadOptions
+from ecgnet.jobs import Job
 from ecgnet.loading import load_model
 from ecgnet.results import saving, wfdb_marks, writers
 from ecgnet.results.beats import Beats
 from ecgnet.results.events import Event
 from ecgnet.results.manifest import InputFile, Manifest
+from ecgnet.results.protocol import Protocol
+from ecgnet.results.review import Details
 
 
 class Found(NamedTuple):
@@ -96,21 +101,61 @@ class AnnotateTask(Task):
     trust_code: bool
     detector: str
     device: str
+    protocol: tuple[tuple[str, float], ...] = ()
 
     def loaded_model(self) -> Model:
         """Once for each process, until its file changes."""
         path = Path(self.model)
         return _model(self, path.stat().st_mtime_ns if path.is_file() else None)
 
-    def process(self, job: Job, recording: Recording, progress: bool) -> Found:
-        peaks = job.read_peaks(self.peaks, recording)
-        model = self.loaded_model()
-        beats = annotate(
-            recording, peaks=peaks, model=model, detector=self.detector, device=self.device, progress=progress
+    def labelled(self, job: Job, recording: Recording, progress: bool) -> Beats:
+        return annotate(
+            recording,
+            peaks=job.read_peaks(self.peaks, recording),
+            model=self.loaded_model(),
+            detector=self.detector,
+            device=self.device,
+            progress=progress,
+            protocol=Protocol(**dict(self.protocol)),
         )
+
+    def process(self, job: Job, recording: Recording, progress: bool) -> Found:
+        beats = self.labelled(job, recording, progress)
         events = beats.events()
         description = f"{describe_leads(beats.leads, beats.fs)}, {describe(beats, events)}"
         return Found(description, saving.ENCODERS[self.format](beats), beats, events)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReportTask(AnnotateTask):
+    labels: Path | None  # a file, or a folder of outputs; by default the corrections in the output folder
+    details: Details
+
+    def targets(self, name: str) -> list[Path]:
+        return [self.file or Path(self.folder or "", f"{name}.html")]
+
+    def _write(self, name: str, found: Found, source: InputFile) -> Path:
+        write_pieces(main := self.targets(name)[0], found.content)
+        return main
+
+    def process(self, job: Job, recording: Recording, progress: bool) -> Found:
+        from ecgnet.report.page import report_page
+        from ecgnet.review.labels import read_labels
+        from ecgnet.study.results import result_of
+
+        labels, folder = self.labels, self.labels or self.folder
+        if folder and folder.is_dir():
+            result = result_of(job, folder)
+            labels = result.file if result and (self.labels or result.is_corrected) else None
+            if self.labels and not result:
+                warnings.warn(f"{folder} has no labels for it, so the model's are used", InputWarning, stacklevel=2)
+        if labels:
+            beats = read_labels(labels, recording, self.loaded_model(), detector=self.detector)
+            beats = replace(beats, protocol=replace(beats.protocol, **dict(self.protocol)))
+        else:
+            beats = self.labelled(job, recording, progress)
+        page = report_page(recording, beats, job.source.name, self.details).encode(errors="replace")
+        return Found(f"{describe_leads(beats.leads, beats.fs)}, {describe(beats, beats.events())}", [page])
 
 
 @dataclass(frozen=True, kw_only=True)

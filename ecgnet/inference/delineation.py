@@ -2,9 +2,7 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import softmax
 
-from ecgnet.dsp.resampling import rate_ratio, resample, rescaled
 from ecgnet.dsp.waves import bands
 from ecgnet.dsp.waves.measures import measure_waves
 from ecgnet.dsp.waves.thresholds import threshold_offsets
@@ -12,6 +10,7 @@ from ecgnet.errors import InputError
 from ecgnet.frames import DETECTOR_REACH, RATE
 from ecgnet.inference.chunks import Chunk, Excerpt, chunks_of, over_chunks, read_excerpts, seconds_at
 from ecgnet.inference.detection import check_detector, find_beats
+from ecgnet.inference.landmarks import P_WAVE, QRS, R_PEAK, T_WAVE, offsets_of
 from ecgnet.inference.models import PACKAGED, open_session
 from ecgnet.inference.pipeline import checked_peaks
 from ecgnet.inference.reading import Input, as_recording, naming_file
@@ -20,30 +19,7 @@ from ecgnet.results.waves import POINTS, Waves
 from ecgnet.stretches import Stretch, overlaps, rr_intervals
 
 _BEATS_AT_ONCE = 512
-_STRIDE = 2  # samples per position that the network scores
-# Indices into POINTS.
-_P = [0, 1, 2]
-_QRS = [3, 5]
-_T = [6, 7, 8]
-_R_PEAK = 4
-_MODE_REACH = 16  # positions around the likeliest that a landmark is averaged over
 Measured = tuple[np.ndarray, dict[str, np.ndarray]]  # the seconds of each beat's points, and its measurements
-
-
-def _offsets(logits: np.ndarray, presence: np.ndarray) -> np.ndarray:
-    """``(beats, 9)`` samples from the peak: the mean of each landmark's distribution near its mode."""
-    steps = np.arange(logits.shape[-1])
-    weights = softmax(np.where(np.abs(steps - logits.argmax(-1)[..., None]) <= _MODE_REACH, logits, -np.inf), -1)
-    offsets = np.insert(weights @ steps * _STRIDE - bands.WINDOW_PEAK, _R_PEAK, 0, axis=1)
-    # Keep the landmarks in order, outwards from the peak.
-    later = offsets[:, _R_PEAK:]
-    earlier = offsets[:, _R_PEAK::-1]
-    rank = np.arange(_R_PEAK + 1)
-    later[:] = np.maximum.accumulate(later - rank, 1) + rank
-    earlier[:] = np.minimum.accumulate(earlier + rank, 1) - rank
-    for wave, logit in zip((_P, _T), presence.T, strict=True):
-        offsets[np.ix_(logit < 0, wave)] = np.nan
-    return offsets
 
 
 def _learned_offsets(excerpt: Excerpt, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -57,19 +33,9 @@ def _learned_offsets(excerpt: Excerpt, centres: np.ndarray) -> tuple[np.ndarray,
         first = max(0, start - bands.NEIGHBOURS)
         with_neighbours = bands.beat_windows(excerpt.signal[:, 0], centres[first : beats.stop + bands.NEIGHBOURS])
         own = with_neighbours[start - first :][:_BEATS_AT_ONCE]
-        offsets.append(_offsets(*session.run(None, {"input": bands.wave_bands(own, timing[beats])})))
+        offsets.append(offsets_of(*session.run(None, {"input": bands.wave_bands(own, timing[beats])})))
         windows.append(own[:, 0])
     return np.concatenate(windows), np.concatenate(offsets)
-
-
-def landmarks_of(signal: np.ndarray, fs: float, peaks: np.ndarray, chosen: np.ndarray) -> dict[str, np.ndarray]:
-    """For the ``chosen`` beats of one lead alone, the seconds from each peak to each of ``POINTS``."""
-    ratio = rate_ratio(fs, bands.DELINEATOR_RATE)
-    centres = rescaled(peaks, ratio)
-    windows = bands.beat_windows(resample(signal, ratio), centres)[chosen]
-    inputs = bands.wave_bands(windows, bands.beat_timing(centres)[chosen])
-    offsets = _offsets(*open_session(PACKAGED / "delineator.onnx").run(None, {"input": inputs}))
-    return dict(zip(POINTS, offsets.T / bands.DELINEATOR_RATE, strict=True))
 
 
 def _threshold_offsets(excerpt: Excerpt, centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -82,20 +48,20 @@ METHODS = {"learned": _learned_offsets, "threshold": _threshold_offsets}
 
 def _keep_beats_apart(seconds: np.ndarray, sample_s: float) -> None:
     """A T wave ends before the next beat's QRS begins. It may well overlap the next P wave."""
-    latest = seconds[1:, _QRS[0]] - sample_s
-    is_late = seconds[:-1, _T[-1]] > latest
-    seconds[:-1, _T[-1]][is_late] = latest[is_late]
-    seconds[seconds[:, _T[-1]] <= seconds[:, _T[1]], _T[0] :] = np.nan
+    latest = seconds[1:, QRS[0]] - sample_s
+    is_late = seconds[:-1, T_WAVE[-1]] > latest
+    seconds[:-1, T_WAVE[-1]][is_late] = latest[is_late]
+    seconds[seconds[:, T_WAVE[-1]] <= seconds[:, T_WAVE[1]], T_WAVE[0] :] = np.nan
 
 
 def _measured(excerpt: Excerpt, time: np.ndarray, unreadable: list[Stretch], fs: float, method: str) -> Measured:
     centres = np.round(time * excerpt.rate).astype(np.int64) - excerpt.first
     windows, offsets = METHODS[method](excerpt, centres)
     seconds = excerpt.seconds(centres[:, None] + offsets)
-    seconds[:, _R_PEAK] = time
+    seconds[:, R_PEAK] = time
     _keep_beats_apart(seconds, 1 / fs)
     # A wave goes as a whole if part of it is unreadable or lies outside the recording.
-    for wave in (_P, _QRS, _T):
+    for wave in (P_WAVE, QRS, T_WAVE):
         onset = seconds[:, wave[0]]
         offset = seconds[:, wave[-1]]
         lost = overlaps(unreadable, onset, offset) | (onset < 0) | (offset > excerpt.stop_s - 1 / fs)

@@ -93,7 +93,7 @@ def _rate_doubt(recording: Recording, beats: Beats) -> _Doubt | None:
     is_stretched = hertz < _BLUNT_HZ if bpm < _SLOW_BPM else hertz > _SHARP_HZ
     if not is_stretched and _SLOWEST_BPM <= bpm <= _FASTEST_BPM:
         return None
-    message = f"at {beats.fs:g} Hz these beats, {bpm:.0f} a minute, are implausible; check the sampling rate (--fs)"
+    message = f"at {beats.fs:g} Hz these beats, at {bpm:.0f} bpm, are implausible; check the sampling rate (--fs)"
     if bpm < _SLOW_BPM:  # an escape rhythm is blunt too, but its T wave comes on time
         return _Doubt(message, withholds_findings=is_stretched and t_wave_s > _LATEST_T_WAVE_S)
     # A small heart looks just like a rate that is too high, so here the file's own word counts.

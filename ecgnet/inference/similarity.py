@@ -16,6 +16,7 @@ _SURE = 0.99
 _RECENT_BEATS = 1024  # so many of the latest beats are remembered, and as many from all the time before
 _BLOCK_ROWS = 64  # whose distances stay in the cache
 _SIZED_BEATS = 256
+_GROUPS = 256
 _FAR = 1e30
 _T_WAVE_WEIGHT = 0.5
 _FAINTEST_LEAD = 0.05  # of the largest: a dead lead's noise must not be blown up to the size of beats
@@ -63,23 +64,26 @@ def _nearest(points: np.ndarray, is_reference: np.ndarray, rows: np.ndarray, rea
     lengths = np.square(points).sum(1)
     # One product gives the distances, less each row's own length.
     queries = np.c_[-2 * points[rows], np.ones(len(rows), points.dtype)]
-    references = np.c_[points, np.where(is_reference, lengths, _FAR)].T.copy()
+    references = np.zeros((queries.shape[1], len(points) + -len(points) % _GROUPS), points.dtype)
+    references[-1] = _FAR
+    references[:, : len(points)] = np.c_[points, np.where(is_reference, lengths, _FAR)].T
     limits = reach - lengths[rows]
     found = []
     for start in range(0, len(rows), _BLOCK_ROWS):
         block = slice(start, start + _BLOCK_ROWS)
         distances = queries[block] @ references
         distances[np.arange(len(distances)), rows[block]] = _FAR
-        is_near = distances <= limits[block, None]
-        # Most rows have few references within their reach, and need no ranking.
-        if len(crowded := np.flatnonzero(np.bitwise_count(np.packbits(is_near, 1)).sum(1) > _NEIGHBOURS)):
-            own = distances[crowded]
-            is_near[crowded] = own <= np.partition(own, _NEIGHBOURS - 1, 1)[:, _NEIGHBOURS - 1, None]
-        near = np.flatnonzero(is_near)
-        found.append((near + start * len(points), distances.ravel()[near]))
+        # Ranking all references is slow. The nearest of each group bound the distance, and leave few to rank.
+        nearest = distances.reshape(len(distances), -1, _GROUPS).min(1)
+        bounds = np.minimum(np.partition(nearest, _NEIGHBOURS - 1, 1)[:, _NEIGHBOURS - 1], limits[block])
+        near = np.flatnonzero(distances <= bounds[:, None])
+        found.append((near + start * references.shape[1], distances.ravel()[near]))
     places, partial_distances = map(np.concatenate, zip(*found, strict=True))
-    own, other = np.divmod(places, len(points))
-    return [own, other, partial_distances + lengths[rows][own]]
+    own, other = np.divmod(places, references.shape[1])
+    counts = np.bincount(own, minlength=len(rows))
+    last = counts.cumsum() - counts + counts.clip(max=_NEIGHBOURS) - 1
+    is_kept = partial_distances <= partial_distances[np.lexsort((partial_distances, own))][last[own]]
+    return [own[is_kept], other[is_kept], (partial_distances + lengths[rows][own])[is_kept]]
 
 
 class NeighbourSmoothing:

@@ -84,7 +84,7 @@ def write_together(
     """
     with ExitStack() as scratches:
         ready = {}
-        for target, pieces in files.items():
+        for target, pieces in reversed(list(files.items())):  # so that one may describe a later one
             if pieces is None:
                 continue
             with writing(target):

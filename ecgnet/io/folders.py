@@ -11,7 +11,7 @@ from ecgnet.io.formats import SUFFIXES
 from ecgnet.io.wfdb.header import read_header, record_stem
 
 _NOT_A_RECORDING = re.compile(
-    r".*\.(beats|unreadable|review|events|shapes|waves|denoised|diagnoses|doubts)\.\w+|.*\.(nii|tar|mgh)\.gz|"
+    r".*\.(beats|unreadable|review|events|shapes|waves|denoised|diagnoses|doubts|summary)\.\w+|.*\.(nii|tar|mgh)\.gz|"
     r"(readme|licen[cs]e|sha256sums|md5sums|reference(-\w+)?|participants)\..*|"
     r"sub-.*_(events|channels|electrodes|scans|sessions|stim|beh)\.tsv(\.gz)?",
     re.IGNORECASE,
@@ -23,7 +23,7 @@ def _refuse(error: OSError) -> None:
     raise InputError(f"{error.filename}: cannot list this folder ({error.strerror}); check its permissions")
 
 
-def _files_under(folder: Path, is_deep: bool) -> Iterator[Path]:
+def files_under(folder: Path, is_deep: bool = True) -> Iterator[Path]:
     """Without hidden ones. A BIDS dataset's names say which of its files are recordings."""
     datasets = [each for each in folder.absolute().parents if (each / "dataset_description.json").exists()]
     for parent, folders, names in os.walk(folder, onerror=_refuse):
@@ -40,7 +40,7 @@ def find_recordings(folder: Path, *, is_deep: bool = True) -> list[Path]:
     """Sorted, with a WFDB record as its header, and without the segments of a longer record."""
     files = [
         path
-        for path in sorted(_files_under(folder, is_deep))
+        for path in sorted(files_under(folder, is_deep))
         if path.suffix.lower() in SUFFIXES
         and path.is_file()
         and not _NOT_A_RECORDING.fullmatch(path.name)

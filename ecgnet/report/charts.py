@@ -19,6 +19,7 @@ from ecgnet.stretches import Reason, of_other_reasons
 _TREND_BINS = 500
 _MOST_POINTS = 20_000
 _MOST_SHAPES = 60
+_LEAST_TREND_MS = 60
 _BEFORE_BEAT_S = 0.3
 _AFTER_BEAT_S = 0.5
 _TIME_UNITS = ((7200, 3600, "hours"), (150, 60, "minutes"), (-1, 1, "seconds"))  # each beyond that many seconds
@@ -81,8 +82,27 @@ def trend(beats: Beats, events: list[Event], width_inches: float) -> Figure:
     if beats.start and beats.duration_s > 3 * _TICK_STEPS_S[0]:
         _clock_ticks(bottom, beats, unit)
     top.set_ylim(min(40, top.get_ylim()[0]), max(100, top.get_ylim()[1]))  # a steady rate must look steady
-    top.set_ylabel("Beats a minute")
+    top.set_ylabel("Heart rate (bpm)")
     top.grid(axis="y", color="#e4e8ec")
+    return figure
+
+
+def interval_trends(beats: Beats) -> Figure:
+    unit, name = next((unit, name) for longer_than_s, unit, name in _TIME_UNITS if beats.duration_s > longer_than_s)
+    time_s, *columns = np.array(beats.intervals, float).T
+    figure = Figure(figsize=(7.2, 2.7), layout="constrained")
+    for axes, title, values in zip(figure.subplots(3, sharex=True), ("PR", "QRS", "QTc"), columns, strict=True):
+        axes.plot(time_s / unit, values, ".-", color=INK, linewidth=0.7, markersize=3)
+        low, high = axes.get_ylim()
+        margin = max(0, _LEAST_TREND_MS - (high - low)) / 2  # a steady interval must look steady
+        axes.set(ylabel=f"{title} (ms)", ylim=(low - margin, high + margin), xlim=(0, beats.duration_s / unit))
+        axes.grid(axis="y", color="#e4e8ec")
+        if np.isnan(values).all():
+            axes.set_yticks([])
+            axes.text(0.5, 0.5, "not measurable", ha="center", va="center", color=MUTED, transform=axes.transAxes)
+    axes.set_xlabel(f"Time ({name})")
+    if beats.start and beats.duration_s > 3 * _TICK_STEPS_S[0]:
+        _clock_ticks(axes, beats, unit)
     return figure
 
 
@@ -151,7 +171,7 @@ def variability(spectrum: Spectrum) -> Figure:
     # Slower swings are far larger, and would flatten the rest.
     is_shown = (spectrum.hertz >= 0.03) & (spectrum.hertz <= 0.45)
     axes.plot(spectrum.hertz[is_shown], spectrum.density[is_shown], color=INK, linewidth=0.8)
-    for shade, (name, (low, high)) in zip((0.2, 0.08), BANDS_HZ.items(), strict=True):
+    for shade, (name, (low, high)) in zip((0.2, 0.08), list(BANDS_HZ.items())[1:], strict=True):
         axes.axvspan(low, high, color=MUTED, alpha=shade, linewidth=0)
         axes.text((low + high) / 2, 1.02, name.upper(), ha="center", transform=axes.get_xaxis_transform())
     axes.set(xlabel="Hz", ylabel="ms² / Hz", ylim=(0, None))

@@ -19,6 +19,7 @@ from ecgnet.stretches import DEAD, Reason, covered_seconds, of_reason, overlaps,
 _MOST_SERIOUS_STRIPS = 4
 _MOST_OTHER_STRIPS = 1
 _LONG_RUN_S = 10  # a longer run is described by its time too
+_SUSTAINED_S = 30
 _SHORTEST_DEAD_S = 1  # no pause could hide in less
 _SHORTEST_BREAK_S = 1
 _INSTANT_S = 1e-6
@@ -45,12 +46,13 @@ def _rate(kind: Kind, event: Event) -> str:
     if not event.rate_bpm or not kind.shows_rate:
         return ""
     is_slowest = kind.serious_below_bpm > 0
-    return f", {'down to ' if is_slowest else ''}{event.rate_bpm:.0f} a minute"
+    return f", {'down to ' if is_slowest else ''}{event.rate_bpm:.0f} bpm"
 
 
-def _shapes(line: Timeline, event: Event) -> str:
+def _course_and_form(line: Timeline, event: Event) -> str:
     are_several = has_several_shapes(line, event.start_s, event.stop_s)
-    return {True: ", of several shapes", False: ", of one shape", None: ""}[are_several]
+    form = {True: ", polymorphic", False: ", monomorphic", None: ""}[are_several]
+    return f", {'sustained' if event.stop_s - event.start_s >= _SUSTAINED_S else 'nonsustained'}{form}"
 
 
 def _without_breaks(line: Timeline, kind: Kind, events: list[Event]) -> str:
@@ -72,9 +74,9 @@ def _overview(line: Timeline, kind: Kind, events: list[Event], summary: dict[str
     if kind is ATRIAL_FIBRILLATION:
         parts.append(f"{summary[kind.name]['burden_percent']:.1f} % of the analysable time")
     if are_several and kind.lane and kind.sized_in == "beats":
-        parts.append(f"at up to {max(event.rate_bpm or 0 for event in events):.0f} a minute")
+        parts.append(f"at up to {max(event.rate_bpm or 0 for event in events):.0f} bpm")
     if are_several and kind.serious_below_bpm:
-        parts.append(f"down to {min(event.rate_bpm or 0 for event in events):.0f} a minute")
+        parts.append(f"down to {min(event.rate_bpm or 0 for event in events):.0f} bpm")
     return ", ".join(parts)
 
 
@@ -97,7 +99,7 @@ def findings(beats: Beats, events: list[Event], summary: dict[str, Any]) -> Iter
         for event in serious[:_MOST_SERIOUS_STRIPS] or own[:_MOST_OTHER_STRIPS]:
             words = _size(event) + _without_breaks(line, kind, [event])
             words += f"{_rate(kind, event)}, at {moment(beats, event.start_s)}"
-            words += _shapes(line, event) if kind is VENTRICULAR_TACHYCARDIA else ""
+            words += _course_and_form(line, event) if kind is VENTRICULAR_TACHYCARDIA else ""
             words += ", confirmed by a person" if beats.review.is_confirmed(event) else ""
             start_s = showing(beats, event.start_s, event.stop_s)
             examples.append((words, Strip(kind.name, f"{kind.title}, {words}", start_s, event.start_s)))

@@ -1,5 +1,6 @@
 """The hourly table of a long recording."""
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,8 +13,7 @@ from ecgnet.results.events import Event, stretches_of
 from ecgnet.results.kinds import KINDS, Kind
 from ecgnet.stretches import Stretch, clipped, covered_seconds
 
-_HOUR_S = 3600
-SHORTEST_S = 2 * _HOUR_S
+SHORTEST_S = 2 * 3600
 
 
 class Hour(NamedTuple):
@@ -34,15 +34,11 @@ def _amount(kind: Kind, events: list[Stretch], start_s: float, stop_s: float) ->
 
 
 def hours(beats: Beats, events: list[Event]) -> Iterator[Hour]:
-    """By the clock's hours, if the file gives its start."""
     line = beats.timeline()
     rr = rates.between_two(line.reliable, line.rr)
     rate = rates.heart_rate(rr)
-    past_the_hour = beats.start.minute * 60 + beats.start.second if beats.start else 0
     by_kind = {name: stretches_of(events, name) for name, kind in KINDS.items() if kind.hourly}
-    for edge in np.arange(-past_the_hour, beats.duration_s - 1, _HOUR_S).tolist():
-        start = max(edge, 0)
-        stop = min(edge + _HOUR_S, beats.duration_s)
+    for start, stop in itertools.pairwise(beats.hour_edges()):
         own = slice(*np.searchsorted(line.time, [start, stop]))
         labels = line.aami[own][line.reliable[own]]
         known = rate[own][np.isfinite(rate[own])]

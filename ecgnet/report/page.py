@@ -20,13 +20,14 @@ from ecgnet.report import charts, hours
 from ecgnet.report.corrections import corrections
 from ecgnet.report.findings import caveats, findings
 from ecgnet.report.plots import plot_strip, plot_usual_beat
-from ecgnet.report.strips import STRIP_S, Strip, is_shown_whole, overview_strips, uncertain_strips
+from ecgnet.report.strips import STRIP_S, Strip, chosen_strips, is_shown_whole, overview_strips, uncertain_strips
 from ecgnet.report.style import class_styles, clock, length, whole_rate
 from ecgnet.results.beats import Beats
 from ecgnet.results.diagnoses import in_percent
 from ecgnet.results.events import CLIP_S, Event
 from ecgnet.results.kinds import KINDS
 from ecgnet.results.rates import RATE_INTERVALS, between_two, spectrum_of
+from ecgnet.results.review import Details
 from ecgnet.results.shapes import Shape, in_words
 from ecgnet.results.statements import SUPERCLASSES
 from ecgnet.results.summary import nn_series
@@ -34,6 +35,7 @@ from ecgnet.stretches import covered_seconds
 from ecgnet.version import __version__
 
 _LEAST_SHOWN_PROBABILITY = 0.2
+_FEWEST_TREND_POINTS = 6
 _LOOK = {"font.size": 9, "axes.spines.top": False, "axes.spines.right": False, "svg.hashsalt": "ecgnet"}
 _WIDE_INCHES = 7.2
 _NARROW_INCHES = 3.7
@@ -62,6 +64,8 @@ def _charts(recording: Recording, beats: Beats, events: list[Event]) -> dict[str
         }
     if beats.reliable.any():
         figures |= {"poincare": charts.poincare(beats), "typical": charts.typical_beats(recording, beats)}
+    if len(beats.intervals) >= _FEWEST_TREND_POINTS:
+        figures["intervals"] = charts.interval_trends(beats)
     if spectrum := spectrum_of(*nn_series(beats.timeline(), events)):
         figures["spectrum"] = charts.variability(spectrum)
     return {name: _as_url(figure) for name, figure in figures.items()}
@@ -91,6 +95,7 @@ def _contents(recording: Recording, beats: Beats) -> dict[str, Any]:
     events = beats.events()
     found = sorted(findings(beats, events, summary), key=lambda finding: not finding.is_serious)
     groups = {
+        "Strips that the reviewer chose": chosen_strips(beats),
         "Strips of the findings": [strip for finding in found for _, strip in finding.examples],
         "The whole recording" if is_shown_whole(beats) else "Other strips": list(overview_strips(beats)),
         "Least certain beats": uncertain_strips(beats),
@@ -105,7 +110,9 @@ def _contents(recording: Recording, beats: Beats) -> dict[str, Any]:
 
     reasons = sorted({stretch.reason for stretch in beats.unreadable})
     by_reason = {reason: [stretch for stretch in beats.unreadable if stretch.reason == reason] for reason in reasons}
-    looked_for = [name for name, kind in KINDS.items() if kind.is_serious and name not in summary["not_assessed"]]
+    looked_for = [
+        name for name, kind in KINDS.items() if kind.is_serious and kind.find and name not in summary["not_assessed"]
+    ]
     line = beats.timeline()
     return {
         "beats": beats,
@@ -132,21 +139,36 @@ def _contents(recording: Recording, beats: Beats) -> dict[str, Any]:
     }
 
 
-def report_page(recording: Recording, beats: Beats, title: str) -> str:
+def report_page(recording: Recording, beats: Beats, title: str, details: Details = Details()) -> str:  # noqa: B008
+    """``details`` take the place of those of the review."""
+    details = Details(*(given or own for given, own in zip(details, beats.review.details, strict=True)))  # type: ignore[arg-type]
+    # Every character is escaped, since it stands in a style sheet.
+    running_head = "".join(
+        f"\\{ord(character):06x}" for character in " · ".join(filter(None, [title, details.subject]))
+    )
     with matplotlib.rc_context(_LOOK):  # type: ignore[arg-type]
         about = {"title": title, "version": __version__, "rate_intervals": RATE_INTERVALS}
+        about |= {"details": details, "running_head": running_head}
         return _TEMPLATES.get_template("page.html").render(**about, **_contents(recording, beats))
 
 
 def write_report(
-    recording: Recording, beats: Beats, path: str | os.PathLike[str], *, title: str = "ECG report"
+    recording: Recording,
+    beats: Beats,
+    path: str | os.PathLike[str],
+    *,
+    title: str = "ECG report",
+    subject: str = "",
+    reviewer: str = "",
+    conclusion: str = "",
 ) -> None:
     """Write one self-contained page: the findings, the rhythm over time, and strips.
 
     Args:
         recording, beats: a recording, and what :func:`ecgnet.annotate` found in it.
         path: the HTML file.
-        title: the page's heading.
+        title: the page's heading, and the head of each printed page.
+        subject, reviewer, conclusion: by default those that were typed in the review.
 
     Example:
         >>> recording = ecgnet.read("recording.csv")
@@ -154,4 +176,4 @@ def write_report(
     """
     if beats.fs != recording.fs or abs(beats.duration_s - len(recording) / recording.fs) > 1e-6:
         raise InputError("these beats are from another recording; pass the one that was annotated")
-    write_text(os.fspath(path), report_page(recording, beats, title))
+    write_text(os.fspath(path), report_page(recording, beats, title, Details(subject, reviewer, conclusion)))

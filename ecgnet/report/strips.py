@@ -56,7 +56,7 @@ def _examples(beats: Beats) -> Iterator[Strip]:
     label = beats.label
     if np.isfinite(rate).any():
         for topic, word, at in (("min", "Lowest", np.nanargmin(rate)), ("max", "Highest", np.nanargmax(rate))):
-            caption = f"{word} heart rate, {whole_rate(rate[at])} a minute, at {moment(beats, time[at])}"
+            caption = f"{word} heart rate, {whole_rate(rate[at])} bpm, at {moment(beats, time[at])}"
             yield Strip(topic, caption, showing(beats, time[at] - 4, time[at]))
     for name, probability in zip(beats.classes, beats.probabilities.T, strict=True):
         members = np.flatnonzero(beats.reliable & (label == name))
@@ -64,6 +64,17 @@ def _examples(beats: Beats) -> Iterator[Strip]:
             at_s = time[members[probability[members].argmax()]]
             caption = f"The most certain {name} beat, at {moment(beats, at_s)}"
             yield Strip(f"class {name}", caption, showing(beats, at_s, at_s), at_s)
+
+
+def chosen_strips(beats: Beats) -> list[Strip]:
+    return [
+        Strip(
+            "chosen",
+            f"{text}, at {moment(beats, start_s)}" if text else f"At {moment(beats, start_s)}",
+            showing(beats, start_s, stop_s),
+        )
+        for start_s, stop_s, text in beats.review.comments
+    ]
 
 
 def uncertain_strips(beats: Beats) -> list[Strip]:

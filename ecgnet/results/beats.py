@@ -35,6 +35,8 @@ class Beats(BeatTable):
             block L, R, or B where the leads cannot tell the side.
         doubts: what may make this result wrong, such as a rate that does not fit the beats. Each was a warning too.
         is_plausible: False if no heart could give this signal at this rate. There are then no events.
+        protocol: the limits by which the events are found.
+        intervals: ``(time_s, pr_ms, qrs_ms, qtc_ms)`` at a dozen places, or at one an hour.
         is_corrected: whether a person set the beat's label.
         ventricular_shape: the number of each reliable V beat's shape, from 1; and 0 for the other beats.
     """
@@ -42,7 +44,8 @@ class Beats(BeatTable):
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write ``.csv``, ``.json`` or WFDB's ``.beats``, as ``ecgnet annotate`` does.
 
-        Beside a CSV go ``NAME.events.csv``, and if there are any ``NAME.unreadable.csv`` and ``NAME.shapes.csv``.
+        Beside a CSV go ``NAME.summary.json`` and ``NAME.events.csv``,
+        and if there are any ``NAME.unreadable.csv`` and ``NAME.shapes.csv``.
         Any ``doubts`` go into ``NAME.doubts.txt``. A file that a person has corrected is replaced only by beats
         that carry those corrections on.
 

@@ -1,11 +1,12 @@
 """An event, and the beats in which events are looked for. :mod:`.kinds` lists the kinds."""
 
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ecgnet.stretches import Stretch
+from ecgnet.results.protocol import Protocol
+from ecgnet.stretches import Stretch, clipped
 
 CLIP_S = 60  # a recording of up to this length is a clip
 LONGEST_CLIP_S = CLIP_S + 1  # recorders run a little over
@@ -49,6 +50,15 @@ class Timeline:
     stop_s: float
     is_complete: bool  # whether beats were looked for in all of that span
     is_plausible: bool = True
+    protocol: Protocol = field(default_factory=Protocol)
+
+    def window(self, start_s: float, stop_s: float) -> "Timeline":
+        """The beats from ``start_s`` to before ``stop_s``. Their first interval still reaches back."""
+        rows = slice(*np.searchsorted(self.time, [start_s, stop_s if stop_s < self.stop_s else np.inf]))
+        arrays: dict[str, Any] = {name: own[rows] for name, own in vars(self).items() if isinstance(own, np.ndarray)}
+        rhythm = {name: own[rows] for name, own in self.rhythm.items()}
+        unreadable = clipped(self.unreadable, start_s, stop_s)
+        return replace(self, rhythm=rhythm, unreadable=unreadable, start_s=start_s, stop_s=stop_s, **arrays)
 
     def span(self, first: int, last: int) -> Span:
         """From one beat to another, both included."""

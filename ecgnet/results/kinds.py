@@ -9,18 +9,20 @@ from ecgnet.results.finders import arrests, bradycardia, patterns
 from ecgnet.results.finders.blocks import Block, blocked
 from ecgnet.results.finders.episodes import Episodes
 from ecgnet.results.finders.patterns import TACHYCARDIA_BPM, pattern
+from ecgnet.results.protocol import Protocol
 
 
 @dataclass(frozen=True)
 class Kind:
     name: str  # as the outputs have it
     title: str
-    definition: str
-    find: Callable[[Timeline], list[Span]]
+    definition: str  # with places for the fields of a Protocol
+    find: Callable[[Timeline], list[Span]] | None  # None for a kind that only a person marks
     _: KW_ONLY
     is_serious: bool = False
     serious_below_bpm: float = 0  # for a kind that is serious only when it is this slow
     needs_rhythm: bool = False  # whether it takes a model with a rhythm output
+    letter: str = ""  # the AAMI class of the beats that make it
     part_of: str | None = None  # a kind that also covers some of these events, which the report must not count twice
     form_of: str | None = None  # a kind that each of these events is too
     sized_in: Literal["beats", "time"] = "beats"
@@ -31,6 +33,9 @@ class Kind:
     wfdb_note: str | None = None  # where two overlap, the more serious is the rhythm
     hold_s: float = 2.0  # a live event is over when it has not grown for this long
     is_exact: bool = False  # whether one more beat would undo it, so that a stream must wait before telling
+
+    def defined_by(self, protocol: Protocol) -> str:
+        return self.definition.format(**vars(protocol))
 
     def is_serious_at(self, rate_bpm: float | None) -> bool:
         return self.is_serious or (rate_bpm is not None and rate_bpm < self.serious_below_bpm)
@@ -50,8 +55,9 @@ VENTRICULAR_FIBRILLATION = Kind(
 VENTRICULAR_TACHYCARDIA = Kind(
     "ventricular_tachycardia",
     "Ventricular tachycardia",
-    f"three or more V beats at {TACHYCARDIA_BPM} a minute or more",
+    f"three or more V beats at {TACHYCARDIA_BPM} bpm or more",
     patterns.ventricular_tachycardias,
+    letter="V",
     is_serious=True,
     lane="VT",
     colour="#c24a00",
@@ -61,7 +67,7 @@ VENTRICULAR_TACHYCARDIA = Kind(
 PAUSE = Kind(
     "pause",
     "Pause",
-    f"{arrests.PAUSE_S:g} s or more without a beat",
+    "{pause_s:g} s or more without a beat",
     arrests.pauses,
     is_serious=True,
     sized_in="time",
@@ -83,10 +89,31 @@ ATRIAL_FIBRILLATION = Kind(
     wfdb_note="(AFIB",
     hold_s=10,
 )
+ATRIAL_FLUTTER = Kind(
+    "atrial_flutter",
+    "Atrial flutter",
+    "marked by a person",
+    None,
+    is_serious=True,
+    sized_in="time",
+    lane="flutter",
+    colour="#4b4fb8",
+    wfdb_note="(AFL",
+)
+AV_BLOCK = Kind(
+    "av_block",
+    "Atrioventricular block",
+    "marked by a person",
+    None,
+    is_serious=True,
+    sized_in="time",
+    lane="AV block",
+    colour="#7a5200",
+)
 BRADYCARDIA = Kind(
     "bradycardia",
     "Bradycardia",
-    f"under {bradycardia.BRADYCARDIA_BPM} a minute for {bradycardia.SHORTEST_S} s or more; "
+    f"under {{slow_bpm:g}} bpm for {bradycardia.SHORTEST_S} s or more; "
     f"an episode spans breaks of up to {bradycardia.MERGED_S // 60} min",
     bradycardia.bradycardias,
     serious_below_bpm=bradycardia.EXTREME_BPM,
@@ -97,7 +124,7 @@ BRADYCARDIA = Kind(
 )
 POLYMORPHIC_TACHYCARDIA = Kind(
     "polymorphic_ventricular_tachycardia",
-    "Ventricular tachycardia of several shapes",
+    "Polymorphic ventricular tachycardia",
     "those of the tachycardias in which no shape has over half of the beats",
     patterns.polymorphic_tachycardias,
     form_of=VENTRICULAR_TACHYCARDIA.name,
@@ -124,13 +151,16 @@ _ROWS = (
     VENTRICULAR_FIBRILLATION,
     VENTRICULAR_TACHYCARDIA,
     PAUSE,
+    AV_BLOCK,
     ATRIAL_FIBRILLATION,
+    ATRIAL_FLUTTER,
     POLYMORPHIC_TACHYCARDIA,
     Kind(
         "supraventricular_tachycardia",
         "Supraventricular tachycardia",
-        f"three or more S beats at {TACHYCARDIA_BPM} a minute or more",
+        f"three or more S beats at {TACHYCARDIA_BPM} bpm or more",
         patterns.supraventricular_tachycardias,
+        letter="S",
         lane="SVT",
         colour="#3a9bd5",
         wfdb_note="(SVTA",
@@ -139,15 +169,17 @@ _ROWS = (
     Kind(
         "ventricular_run",
         "Slower ventricular run",
-        f"three or more V beats at under {TACHYCARDIA_BPM} a minute",
+        f"three or more V beats at under {TACHYCARDIA_BPM} bpm",
         pattern(patterns.VENTRICULAR_RUN),
+        letter="V",
         part_of=VENTRICULAR_TACHYCARDIA.name,
     ),
     Kind(
         "supraventricular_run",
         "Slower supraventricular run",
-        f"three or more S beats at under {TACHYCARDIA_BPM} a minute",
+        f"three or more S beats at under {TACHYCARDIA_BPM} bpm",
         pattern(patterns.SUPRAVENTRICULAR_RUN),
+        letter="S",
         part_of="supraventricular_tachycardia",
     ),
     Kind(
@@ -155,6 +187,7 @@ _ROWS = (
         "Ventricular couplet",
         "exactly two V beats in a row",
         pattern("(?<!V)VV(?!V)"),
+        letter="V",
         shows_rate=False,
         is_exact=True,
     ),
@@ -163,6 +196,7 @@ _ROWS = (
         "Ventricular bigeminy",
         "three or more single V beats, with one N between each two",
         pattern("(?<!V)V(?:NV(?!V)){2,}"),
+        letter="V",
         hold_s=4,
     ),
     Kind(
@@ -170,6 +204,7 @@ _ROWS = (
         "Ventricular trigeminy",
         "three or more single V beats, with two N between each two",
         pattern("(?<!V)V(?:NNV(?!V)){2,}"),
+        letter="V",
         wfdb_note="(T",
         hold_s=6,
     ),
@@ -206,6 +241,6 @@ def find_events(line: Timeline) -> list[Event]:
     return sorted(
         Event(span.start_s, span.stop_s, name, span.beats, span.rate_bpm)
         for name, kind in KINDS.items()
-        if name not in skipped
+        if name not in skipped and kind.find
         for span in kind.find(line)
     )

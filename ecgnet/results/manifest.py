@@ -1,6 +1,6 @@
 """The record of what was written under one name in a folder, and the rule for writing over it.
 
-``.ecgnet/NAME.json`` ties each output to its input, recording and starting labels, by digests alone. So one patient's
+``.ecgnet/NAME.manifest`` ties each output to its input, recording and starting labels, by digests alone. So one patient's
 result never stands for another's, and no file is replaced that holds a person's work.
 """
 
@@ -45,7 +45,7 @@ def _is_a_result(path: Path) -> bool:
 
 class Manifest:
     def __init__(self, folder: Path, name: str) -> None:
-        self.path = folder / ".ecgnet" / f"{name.casefold()}.json"
+        self.path = folder / ".ecgnet" / f"{name.casefold()}.manifest"
         self.input: InputFile | None = None  # whose name this is
         self._files: dict[str, list[dict[str, Any]]] = {}  # the versions of each, the latest last
         self._is_stored = self.path.exists()
@@ -56,6 +56,17 @@ class Manifest:
     @classmethod
     def of(cls, output: Path) -> "Manifest":
         return cls(output.parent, _ENDING.sub("", output.name))
+
+    @staticmethod
+    def note_failure(folder: Path, name: str, error: str) -> None:
+        """For the cohort's table, which must not pass over a recording in silence."""
+        with suppress(InputError):
+            write_text(folder / ".ecgnet" / "failed" / name, error)
+
+    @staticmethod
+    def failures(folder: Path) -> list[tuple[str, str]]:
+        paths = sorted((folder / ".ecgnet" / "failed").glob("[!.]*"))
+        return [(path.name, path.read_text("utf-8")) for path in paths]
 
     def _of_release_1_2(self) -> dict[str, Any]:
         note, receipt = self.path.with_suffix(""), self.path.with_suffix(".written")

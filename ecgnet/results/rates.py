@@ -9,10 +9,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 RATE_INTERVALS = 8
 _LARGE_CHANGE_MS = 50
 _FEWEST_INTERVALS = 10
-BANDS_HZ = {"lf": (0.04, 0.15), "hf": (0.15, 0.4)}
+BANDS_HZ = {"vlf": (0.0033, 0.04), "lf": (0.04, 0.15), "hf": (0.15, 0.4)}
 _WINDOW_S = 300
 _SHORTEST_S = 270  # of intervals, so that a recording of five minutes has a spectrum
 _RATE = 4
+_FEWEST_SEGMENTS = 3
+_SPLINE_ROUNDS = 16  # each at least halves the error
 _LEAST_COVER = 0.8  # the share of a window that its intervals must fill
 _LONGEST_CURVE_S = 4  # a spline would swing wide across a longer gap
 
@@ -37,13 +39,28 @@ def variability(nn: np.ndarray) -> dict[str, float | int | None]:
     known, changes = 1000 * nn[~np.isnan(nn)], 1000 * np.diff(nn)
     changes = changes[~np.isnan(changes)]
     if len(changes) < _FEWEST_INTERVALS:
-        return {"intervals": len(known), "sdnn_ms": None, "rmssd_ms": None, "pnn50_percent": None}
+        return {
+            "intervals": len(known),
+            "sdnn_ms": None,
+            **dict.fromkeys(["rmssd_ms", "pnn50_percent", "sd1_ms", "sd2_ms"]),
+        }
     return {
         "intervals": len(known),
         "sdnn_ms": round(float(known.std(ddof=1)), 2),
         "rmssd_ms": round(float(np.sqrt(np.mean(changes**2))), 2),
         "pnn50_percent": round(100 * float(np.sum(np.abs(changes).round(6) > _LARGE_CHANGE_MS)) / len(known), 2),
+        # The spread of the Poincaré plot across its diagonal, and along it.
+        "sd1_ms": round(float(changes.std(ddof=1) / math.sqrt(2)), 2),
+        "sd2_ms": round(float(np.nanstd(1000 * (nn[1:] + nn[:-1]), ddof=1) / math.sqrt(2)), 2),
     }
+
+
+def sdann(times: np.ndarray, intervals: np.ndarray) -> float | None:
+    """The standard deviation of the mean intervals of each five minutes that they fill to half or more."""
+    segment = ((times - times[:1]) // _WINDOW_S).astype(int)
+    seconds, counts = np.bincount(segment, intervals), np.bincount(segment)
+    means = (seconds / counts.clip(1))[seconds >= _WINDOW_S / 2]
+    return round(1000 * float(means.std(ddof=1)), 2) if len(means) >= _FEWEST_SEGMENTS else None
 
 
 class Spectrum(NamedTuple):
@@ -58,13 +75,21 @@ class Spectrum(NamedTuple):
 
 
 def _evenly_sampled(times: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """By a cubic spline; straight lines would lose a third of the power of breathing."""
-    from scipy.interpolate import CubicSpline
+    """By a natural cubic spline; straight lines would lose a third of the power of breathing.
 
-    at = at.clip(times[0], times[-1])
-    after = np.searchsorted(times, at).clip(1)
-    is_in_a_gap = times[after] - times[after - 1] > _LONGEST_CURVE_S
-    return np.where(is_in_a_gap, np.interp(at, times, values), CubicSpline(times, values)(at))
+    SciPy has one, but importing it would add a tenth to the time that a day takes.
+    """
+    steps = np.diff(times)
+    slopes, bends = np.diff(values) / steps, np.zeros(len(times))  # half of the second derivative
+    for _ in range(_SPLINE_ROUNDS):
+        pulls = 3 * np.diff(slopes) - steps[:-1] * bends[:-2] - steps[1:] * bends[2:]
+        bends[1:-1] = pulls / (2 * (steps[:-1] + steps[1:]))
+    place = np.interp(at, times, np.arange(len(times)))
+    row = place.astype(int).clip(max=len(steps) - 1)
+    share = place - row
+    scale = (steps**2 / 3 * (steps <= _LONGEST_CURVE_S))[row]
+    curve = share * (share - 1) * scale * ((2 - share) * bends[row] + (1 + share) * bends[row + 1])
+    return values[row] + share * np.diff(values)[row] + curve
 
 
 def spectrum_of(times: np.ndarray, intervals: np.ndarray) -> Spectrum | None:
@@ -82,8 +107,10 @@ def spectrum_of(times: np.ndarray, intervals: np.ndarray) -> Spectrum | None:
         return None
 
     offsets = np.arange(int(window_s * _RATE)) / _RATE
-    windows = _evenly_sampled(times, 1000 * intervals, starts[:, None] + offsets)
-    slope, level = np.polyfit(offsets, windows.T, 1)
+    even = _evenly_sampled(times, 1000 * intervals, times[0] + np.arange(span_s * _RATE + 2) / _RATE)
+    windows = sliding_window_view(even, len(offsets))[((starts - times[0]) * _RATE).astype(int)]
+    offsets -= offsets.mean()
+    slope, level = windows @ offsets / (offsets @ offsets), windows.mean(1)
     taper = np.hanning(len(offsets))
     tapered = (windows - level[:, None] - slope[:, None] * offsets) * taper
     density = 2 * np.mean(np.abs(np.fft.rfft(tapered)) ** 2, 0) / (_RATE * taper @ taper)
@@ -92,7 +119,12 @@ def spectrum_of(times: np.ndarray, intervals: np.ndarray) -> Spectrum | None:
 
 def band_powers(spectrum: Spectrum | None) -> dict[str, float | None]:
     if spectrum is None:
-        return dict.fromkeys(["lf_ms2", "hf_ms2", "lf_hf"])
+        return dict.fromkeys(["vlf_ms2", "lf_ms2", "hf_ms2", "lf_hf"])
     low = round(spectrum.power("lf"), 2)
     high = round(spectrum.power("hf"), 2)
-    return {"lf_ms2": low, "hf_ms2": high, "lf_hf": round(low / high, 3) if high else None}
+    return {
+        "vlf_ms2": round(spectrum.power("vlf"), 2),
+        "lf_ms2": low,
+        "hf_ms2": high,
+        "lf_hf": round(low / high, 3) if high else None,
+    }

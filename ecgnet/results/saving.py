@@ -1,6 +1,7 @@
 """The files that one result becomes."""
 
-from collections.abc import Iterable
+import hashlib
+from collections.abc import Iterable, Iterator
 from functools import cache
 from pathlib import Path
 
@@ -21,26 +22,31 @@ Files = dict[Path, Iterable[bytes] | None]  # None for a file that has nothing t
 
 
 def paths_beside(main: Path, format: str) -> list[Path]:
-    return [
-        writers.beside(main, ending) for ending in ("unreadable.csv", "events.csv", "shapes.csv") if format == "csv"
-    ]
+    endings = ("unreadable.csv", "events.csv", "shapes.csv") * (format == "csv")
+    return [*(writers.beside(main, ending) for ending in endings), writers.summary_path(main)]
 
 
 def files_of(beats: BeatTable, main: Path, format: str, found_events: list[Event] | None = None) -> Files:
-    """The main file comes last, since its presence marks a job as finished."""
-    files: Files = {}
+    """The main file comes last, since its presence marks a job as finished. It is written first."""
+    events, digest = beats.events() if found_events is None else found_events, hashlib.sha256()
+
+    def digested(pieces: Iterable[bytes]) -> Iterator[bytes]:
+        for piece in pieces:
+            digest.update(piece)
+            yield piece
+
+    beside: dict[str, Iterable[bytes] | None] = {}
     if format == "csv":
-        unreadable, events, shapes = paths_beside(main, format)
-        files[unreadable] = writers.unreadable_csv(beats) if beats.unreadable else None
-        files[events] = writers.events_csv(beats, beats.events() if found_events is None else found_events)
-        found = shapes_in(beats.timeline())
-        files[shapes] = writers.shapes_csv(found) if found else None
-    review = writers.beside(main, "review.json")
-    if format != "json" and (beats.review or review.exists()):
-        files[review] = writers.review_json(beats) if beats.review else None
+        shapes = shapes_in(beats.timeline())
+        beside["unreadable.csv"] = writers.unreadable_csv(beats) if beats.unreadable else None
+        beside["events.csv"] = writers.events_csv(beats, events)
+        beside["shapes.csv"] = writers.shapes_csv(shapes) if shapes else None
     if format != "json":
-        files[writers.beside(main, "doubts.txt")] = writers.doubts_text(beats) if beats.doubts else None
-    return files | {main: ENCODERS[format](beats)}
+        beside["review.json"] = writers.review_json(beats) if beats.review else None
+        beside["doubts.txt"] = writers.doubts_text(beats) if beats.doubts else None
+    files = {writers.beside(main, ending): content for ending, content in beside.items()}
+    files[writers.summary_path(main)] = writers.summary_json(beats, events, digest.hexdigest)
+    return files | {main: digested(ENCODERS[format](beats))}
 
 
 def _keeps_corrections(beats: BeatTable, path: Path) -> bool:
@@ -53,8 +59,9 @@ def _keeps_corrections(beats: BeatTable, path: Path) -> bool:
     wanted = np.r_[stored.sample[stored.corrected], stored.review.deleted]
     after = np.searchsorted(said, wanted)
     has_beats = (np.minimum(said[after] - wanted, wanted - said[after - 1]) <= _SAME_BEAT_S * beats.fs).all()
-    review = beats.review
-    return bool(has_beats and {*stored.review.marks, *stored.review.verdicts} <= {*review.marks, *review.verdicts})
+    theirs, ours = ({*each.marks, *each.verdicts, *each.comments} for each in (stored.review, beats.review))
+    has_details = all(new for old, new in zip(stored.review.details, beats.review.details, strict=True) if old)
+    return bool(has_beats and theirs <= ours and has_details)
 
 
 def write_beats(beats: BeatTable, files: Files, source: InputFile | None = None) -> None:

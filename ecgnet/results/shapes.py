@@ -26,13 +26,13 @@ def shapes_in(line: Timeline) -> list[Shape]:
 def in_words(shapes: list[Shape]) -> str:
     """A sentence with the counts, the rarer shapes summed."""
     if len(shapes) < 2:
-        return "The recording's V beats have one shape." if shapes else ""
+        return "The V beats are uniform." if shapes else ""
     counts = [f"{shape.beats:,}" for shape in shapes[:_TOLD_SHAPES]]
     if rare := shapes[_TOLD_SHAPES:]:
         told = f"{', '.join(counts)} beats, and {sum(shape.beats for shape in rare):,} in the rest"
     else:
         told = f"{', '.join(counts[:-1])} and {counts[-1]} beats"
-    return f"The recording's V beats have {len(shapes)} shapes, with {told}. Noise and posture can split a shape."
+    return f"The V beats are multiform: {len(shapes)} shapes, with {told}. Noise and posture can split a shape."
 
 
 def has_several_shapes(line: Timeline, start_s: float, stop_s: float) -> bool | None:

@@ -1,7 +1,7 @@
 """Reading ecgnet's own outputs again, as they were written or after a person has edited them."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from ecgnet.io.names import plain
 from ecgnet.io.text.decoding import decoded
 from ecgnet.results.kinds import BLOCKS, KINDS
 from ecgnet.results.origin import Fingerprint
+from ecgnet.results.protocol import Protocol
 from ecgnet.results.review import Mark, Review
 from ecgnet.results.writers import JSON_FORMAT, NO_FINDINGS, beside
 from ecgnet.stretches import Reason, Stretch, merged
@@ -37,6 +38,7 @@ class Stored:
     corrected: np.ndarray
     unreadable: list[Stretch] | None = None
     episodes: list[Mark] | None = None
+    shape: np.ndarray | None = None  # of the V beats
     blocks: list[Mark] = field(default_factory=list)
     not_assessed: list[str] = field(default_factory=list)
     review: Review = field(default_factory=Review)
@@ -46,6 +48,7 @@ class Stored:
     doubts: tuple[str, ...] = ()
     is_plausible: bool = True
     recording: Fingerprint | None = None
+    protocol: Protocol = field(default_factory=Protocol)
 
 
 def _differs_from_model(label: np.ndarray, probabilities: np.ndarray) -> np.ndarray:
@@ -166,8 +169,10 @@ def from_json(content: dict[str, Any], fs: float, classes: LabelSet) -> Stored:
         review=Review.from_plain(content["review"]) if content.get("review") else Review(),
         model=content["model"],
         is_complete=True,
+        shape=np.array([row.get("shape", 0) for row in rows], np.uint8),
         doubts=tuple(map(str, content["summary"].get("doubts", []))),
         is_plausible=content["summary"].get("is_plausible", True),
+        protocol=Protocol(**content["summary"].get("protocol", {})),
         recording=content.get("recording") and Fingerprint.from_plain(content["recording"]),
     )
     if "not_assessed" in content["summary"]:  # release 1.0 judged no rhythm
@@ -186,6 +191,12 @@ def read_stored(path: Path, fs: float, classes: LabelSet = AAMI) -> Stored:
                 return from_json(json.loads(path.read_bytes()), fs, classes)
         with parsing("the labels", "use a file that ecgnet wrote"):
             stored = (_from_table if is_label_table(path) else _from_wfdb)(path, fs, classes)
+    if (summary := beside(path, "summary.json")).is_file():
+        with (
+            naming(summary),
+            parsing("the summary", "annotate the recording again, or move this file away", quote=False),
+        ):
+            stored.protocol = Protocol(**json.loads(summary.read_bytes())["summary"]["protocol"])
     if (doubts := beside(path, "doubts.txt")).is_file():
         lines = [line for line in decoded(doubts.read_bytes()).splitlines() if line]
         stored.doubts, stored.is_plausible = (
@@ -199,5 +210,5 @@ def read_stored(path: Path, fs: float, classes: LabelSet = AAMI) -> Stored:
                 raise InputError("it has a newer format; upgrade ecgnet")
             review = Review.from_plain(content)
         deleted = tuple(sorted({*review.deleted, *stored.review.deleted}))
-        stored.review, stored.stated_deletions = Review(review.marks, review.verdicts, deleted), review.deleted
+        stored.review, stored.stated_deletions = replace(review, deleted=deleted), review.deleted
     return stored

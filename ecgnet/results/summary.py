@@ -7,15 +7,16 @@ import numpy as np
 
 from ecgnet.results import rates
 from ecgnet.results.events import INSTANT_S, Event, Timeline, stretches_of
-from ecgnet.results.kinds import ATRIAL_FIBRILLATION, BRADYCARDIA, KINDS, PAUSE, not_assessed
+from ecgnet.results.kinds import ATRIAL_FIBRILLATION, ATRIAL_FLUTTER, BRADYCARDIA, KINDS, PAUSE, not_assessed
 from ecgnet.results.rates import band_powers, spectrum_of
-from ecgnet.stretches import Stretch, covered_seconds, overlaps, without
+from ecgnet.stretches import Stretch, clipped, covered_seconds, overlaps, without
 
+_ATRIAL = (ATRIAL_FIBRILLATION.name, ATRIAL_FLUTTER.name)
 _MOST_ECTOPY_FOR_HRV = 0.1  # of the beats
 
 
 def analysable_seconds(line: Timeline) -> float:
-    return max(0.0, line.stop_s - covered_seconds(line.unreadable))
+    return max(0.0, line.stop_s - line.start_s - covered_seconds(line.unreadable))
 
 
 def _reliable_intervals(line: Timeline) -> np.ndarray:
@@ -49,7 +50,7 @@ def _fibrillation(line: Timeline, episodes: list[Stretch]) -> dict[str, Any]:
 
 def normal_intervals(line: Timeline, events: list[Event]) -> np.ndarray:
     """The interval before each beat if it lies between two reliable N beats outside atrial fibrillation; else NaN."""
-    is_fibrillating = _is_within(stretches_of(events, ATRIAL_FIBRILLATION.name), line)
+    is_fibrillating = _is_within(stretches_of(events, *_ATRIAL), line)
     return rates.between_two((line.aami == "N") & ~is_fibrillating, _reliable_intervals(line))
 
 
@@ -73,15 +74,28 @@ def _is_undisturbed(line: Timeline, events: list[Event]) -> bool:
 
 
 def rhythm_figures(line: Timeline, events: list[Event]) -> dict[str, Any]:
-    counts = Counter(event.kind for event in events)
-    unlearned = [name for name in not_assessed(line.rhythm) if not counts[name]]  # a person may have marked one
-    skipped = unlearned if line.is_plausible else [name for name in KINDS if not counts[name]]
-    episodes = stretches_of(events, ATRIAL_FIBRILLATION.name)
+    """Of the timeline's span. An event counts where it begins, and its time counts where it lies."""
+    events = [event for event in events if event.start_s < line.stop_s and event.stop_s >= line.start_s]
+    counts = Counter(event.kind for event in events if event.start_s >= line.start_s)
+    spans = {name: clipped(stretches_of(events, name), line.start_s, line.stop_s) for name in KINDS}
+    # A person may have marked what the model cannot assess.
+    unlearned = [name for name in not_assessed(line.rhythm) if not spans[name]]
+    listed = [name for name, kind in KINDS.items() if spans[name] or (kind.find and name not in unlearned)]
+    skipped = (
+        unlearned if line.is_plausible else [name for name, kind in KINDS.items() if kind.find and not spans[name]]
+    )
+    fibrillation = _fibrillation(line, [each for name in _ATRIAL for each in spans[name]])
     intervals = normal_intervals(line, events)
-    hrv: dict[str, Any] = rates.variability(intervals) | band_powers(spectrum_of(*_known(line, intervals)))
+    series = _known(line, intervals)
+    hrv: dict[str, Any] = {
+        **rates.variability(intervals),
+        "sdann_ms": rates.sdann(*series),
+        **band_powers(spectrum_of(*series)),
+    }
     return {
-        "events": {name: counts[name] for name in KINDS if name not in unlearned},
+        "events": {name: counts[name] for name in listed},
+        "event_seconds": {name: round(covered_seconds(spans[name]), 3) for name in listed},
         "not_assessed": skipped,
-        "atrial_fibrillation": None if ATRIAL_FIBRILLATION.name in skipped else _fibrillation(line, episodes),
+        "atrial_fibrillation": None if ATRIAL_FIBRILLATION.name in skipped else fibrillation,
         "hrv": hrv | {"is_valid": hrv["sdnn_ms"] is not None and _is_undisturbed(line, events)},
     }

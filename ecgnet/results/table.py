@@ -1,6 +1,10 @@
 """The beats of a recording as arrays, and the events and figures that follow from them."""
 
-from dataclasses import dataclass, replace
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime
 from typing import Any, Self
 
@@ -12,12 +16,15 @@ from ecgnet.errors import InputError
 from ecgnet.results import rates, summary
 from ecgnet.results.events import Event, Timeline, stretches_of
 from ecgnet.results.finders.blocks import SYMBOLS
+from ecgnet.results.intervals import Intervals, median_intervals
 from ecgnet.results.kinds import BLOCKS, find_events
 from ecgnet.results.origin import Origin
+from ecgnet.results.protocol import Protocol
 from ecgnet.results.review import Review
 from ecgnet.results.shapes import shapes_in
 from ecgnet.stretches import Stretch, overlaps
 
+_HOUR_S = 3600
 PER_BEAT = ("sample", "probabilities", "reliable", "rr")
 OPTIONAL = {"corrected": bool, "shape": np.uint8, "block": np.uint8}  # None stands for zeros of this type
 
@@ -47,6 +54,8 @@ class BeatTable:
     doubts: tuple[str, ...] = ()
     is_plausible: bool = True
     origin: Origin = Origin()  # noqa: RUF009
+    protocol: Protocol = Protocol()  # noqa: RUF009
+    intervals: tuple[Intervals, ...] = ()
 
     def __len__(self) -> int:
         return len(self.sample)
@@ -160,6 +169,7 @@ class BeatTable:
             stop_s=self.duration_s,
             is_complete=self.were_detected,
             is_plausible=self.is_plausible,
+            protocol=self.protocol,
         )
 
     def heart_rate(self) -> np.ndarray:
@@ -187,25 +197,56 @@ class BeatTable:
         line = self.timeline()
         return self.review.applied(line, find_events(line))
 
-    def summary(self) -> dict[str, Any]:
-        """Plain values, as the JSON output has them. Only reliable beats are counted."""
-        line = self.timeline()
-        labels = self.label[self.reliable]
-        counts = {name: int(np.sum(labels == name)) for name in self.classes}
-        symbols, symbol_counts = np.unique(self.symbol[self.reliable], return_counts=True)
-        return {
-            "duration_s": round(self.duration_s, 3),
-            "analysable_s": round(summary.analysable_seconds(line), 3),
-            "lead": self.lead,
-            "leads": self.leads,
-            "doubts": list(self.doubts),
-            "is_plausible": self.is_plausible,
-            "beats": len(self),
-            "reliable_beats": len(labels),
-            "heart_rate_bpm": summary.heart_rates(line),
-            "counts": counts,
-            "symbols": dict(zip(symbols.tolist(), symbol_counts.tolist(), strict=True)),
-            "burden_percent": {name: round(100 * count / max(1, len(labels)), 3) for name, count in counts.items()},
-            "ventricular_shapes": [shape._asdict() for shape in shapes_in(line)],
-            **summary.rhythm_figures(line, self.events()),
-        }
+    def summary(self, start_s: float = 0.0, stop_s: float | None = None) -> dict[str, Any]:
+        """Plain values, as the JSON output has them. Only reliable beats are counted.
+
+        Args:
+            start_s, stop_s: a window of time, by default the whole recording. An event is counted in the window in
+                which it begins.
+
+        Example:
+            >>> ecgnet.annotate("recording.csv").summary(10, 40)["duration_s"]
+            30
+        """
+        if not (0 <= start_s < (math.inf if stop_s is None else stop_s) and (not start_s or start_s < self.duration_s)):
+            raise InputError(f"the window must begin within the {self.duration_s:g} s, and end later; give seconds")
+        return next(self.summaries([start_s, self.duration_s if stop_s is None else min(stop_s, self.duration_s)]))
+
+    def summaries(self, edges_s: Sequence[float], found_events: list[Event] | None = None) -> Iterator[dict[str, Any]]:
+        """That of the window between each two edges."""
+        whole, events = self.timeline(), self.events() if found_events is None else found_events
+        time, classes, symbols = self.time, self.probabilities.argmax(1), self.symbol
+        for start_s, stop_s in itertools.pairwise(edges_s):
+            line, is_inside = (
+                whole.window(start_s, stop_s),
+                (time >= start_s) & ((time < stop_s) | (stop_s >= self.duration_s)),
+            )
+            is_counted = is_inside & self.reliable
+            counts = dict(
+                zip(self.classes, np.bincount(classes[is_counted], minlength=len(self.classes)).tolist(), strict=True)
+            )
+            n_counted = sum(counts.values())
+            yield {
+                "duration_s": round(stop_s - start_s, 3),
+                "analysable_s": round(summary.analysable_seconds(line), 3),
+                "lead": self.lead,
+                "leads": self.leads,
+                "doubts": list(self.doubts),
+                "is_plausible": self.is_plausible,
+                "is_reviewed": bool(self.is_corrected.any() or self.review or self.origin.labels),
+                "protocol": asdict(self.protocol),
+                "beats": int(is_inside.sum()),
+                "reliable_beats": n_counted,
+                "heart_rate_bpm": summary.heart_rates(line),
+                "counts": counts,
+                "symbols": dict(sorted(Counter(symbols[is_counted].tolist()).items())),
+                "burden_percent": {name: round(100 * count / max(1, n_counted), 3) for name, count in counts.items()},
+                "ventricular_shapes": [shape._asdict() for shape in shapes_in(line)],
+                "intervals": median_intervals(self.intervals, start_s, stop_s),
+                **summary.rhythm_figures(line, events),
+            }
+
+    def hour_edges(self) -> list[float]:
+        """By the clock's hours, if the file gives its start."""
+        past_the_hour = self.start.minute * 60 + self.start.second if self.start else 0
+        return [0.0, *np.arange(_HOUR_S - past_the_hour, self.duration_s - 1, _HOUR_S).tolist(), self.duration_s]

@@ -1,7 +1,7 @@
 """Beats, events and waves as CSV and JSON. No CSV cell holds text from an input."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,12 @@ _BLOCK_ROWS = 20_000
 def beside(main: Path, ending: str) -> Path:
     """``a.events.csv`` for ``a.beats.csv``, ``a.csv`` or ``a.beats``."""
     return main.with_name(f"{main.stem.removesuffix('.beats')}.{ending}")
+
+
+def summary_path(main: Path) -> Path:
+    """A JSON output has its summary inside, so there the copy that is quick to read lies out of sight."""
+    is_json = main.suffix.lower() == ".json"
+    return main.parent / ".ecgnet" / beside(main, "summary").name if is_json else beside(main, "summary.json")
 
 
 def _blocks(columns: Mapping[str, np.ndarray]) -> Iterator[dict[str, np.ndarray]]:
@@ -132,8 +138,8 @@ def review_json(beats: BeatTable) -> Iterator[bytes]:
     yield json.dumps({"format_version": JSON_FORMAT, **(_review(beats) or {})}).encode()
 
 
-def beats_json(beats: BeatTable) -> Iterator[bytes]:
-    about = {
+def _about(beats: BeatTable, events: list[Event]) -> dict[str, Any]:
+    return {
         "format_version": JSON_FORMAT,
         "model": beats.model,
         "lead": beats.lead,
@@ -141,10 +147,25 @@ def beats_json(beats: BeatTable) -> Iterator[bytes]:
         "fs": beats.fs,
         "start": beats.start and beats.start.isoformat(),
         "classes": list(beats.classes),
+        "class_symbols": list(beats.classes.values()),
         "recording": beats.origin.recording and beats.origin.recording._asdict(),
-        "summary": beats.summary(),
+        "summary": next(beats.summaries([0.0, beats.duration_s], events)),
+        "intervals": [each._asdict() for each in beats.intervals],
+    }
+
+
+def summary_json(beats: BeatTable, events: list[Event], digest: Callable[[], str]) -> Iterator[bytes]:
+    """``digest`` gives that of the file of beats, so that a reader can tell whether that has been edited since."""
+    more = {"details": beats.review.details._asdict(), "beats_sha256": digest()}
+    yield f"{json.dumps(_about(beats, events) | more, allow_nan=False)}\n".encode()
+
+
+def beats_json(beats: BeatTable) -> Iterator[bytes]:
+    events = beats.events()
+    about = {
+        **_about(beats, events),
         "unreadable": [stretch._asdict() for stretch in beats.unreadable],
-        "events": [asdict(event) for event in beats.events()],
+        "events": [asdict(event) for event in events],
         "review": _review(beats),
     }
     yield f'{json.dumps(about, allow_nan=False)[:-1]}, "beats": ['.encode()

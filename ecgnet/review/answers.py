@@ -16,8 +16,9 @@ from ecgnet.results import kinds
 from ecgnet.results.kinds import KINDS, not_assessed
 from ecgnet.results.shapes import in_words, shapes_in
 from ecgnet.results.writers import NO_FINDINGS
-from ecgnet.review.changes import checked_samples, verdict_changes
+from ecgnet.review.changes import checked_samples
 from ecgnet.review.session import NO_FAMILY, Session
+from ecgnet.review.verdicts import other_kind_changes, verdict_changes
 
 Request = dict[str, Any]
 Answer = dict[str, Any] | bytes
@@ -26,6 +27,7 @@ _LONGEST_STRIP_S = 130
 _HIGHEST_STRIP_RATE = 500
 _SNIPPET_POINTS = 96  # to either side of a beat
 _MOST_SNIPPETS = 200
+_LONGEST_PAGE_S, _MOST_COLUMNS = 3600, 400_000
 _SPARE_KEYS = "567890"  # for a second class with the same AAMI letter
 
 
@@ -63,7 +65,7 @@ def about(session: Session, request: Request) -> Answer:
         "classes": classes,
         "kinds": {
             name: {"title": kind.title, "colour": kind.colour, "lane": kind.lane}
-            | {"definition": kind.definition, "isRhythm": kind.sized_in == "time"}
+            | {"definition": kind.defined_by(beats.protocol), "isRhythm": kind.sized_in == "time"}
             for name, kind in KINDS.items()
         },
         "stripRate": _strip_rate(session),
@@ -112,6 +114,8 @@ def state(session: Session, request: Request) -> Answer:
         "redo": journal.undone[-1].words if journal.undone else None,
         "findings": _findings(session),
         "unreadable": beats.unreadable,
+        "comments": beats.review.comments,
+        "details": beats.review.details._asdict(),
         "shapes": in_words(shapes_in(beats.timeline())),
         "notAssessed": kinds.in_words(not_assessed(beats.rhythm)),
     }
@@ -140,6 +144,21 @@ def signal(session: Session, request: Request) -> Answer:
     ratio = rate_ratio(recording.fs, _strip_rate(session))
     slower = np.array([resample(lead, ratio) for lead in leads])
     return np.where(np.isnan(leads[:, :: ratio.denominator]), np.nan, slower).astype("<f4").tobytes()
+
+
+def envelope(session: Session, request: Request) -> Answer:
+    """``(columns, 2)`` as float32: one lead's lowest and highest value in each column of pixels."""
+    recording, leads = session.recording, _shown_leads(session)
+    (start,) = checked_samples([request.get("start")], len(recording)).tolist()
+    seconds, columns, lead = checked_samples(
+        [request.get(key) for key in ("seconds", "columns", "lead")], _MOST_COLUMNS
+    )
+    if not (0 < seconds <= _LONGEST_PAGE_S and columns and lead < len(leads)):
+        raise InputError(f"a page must be of one lead, and of up to {_LONGEST_PAGE_S} s; ask for a shorter one")
+    values = excerpt(recording, start, start + round(seconds * recording.fs), leads[lead])
+    edges = np.arange(columns) * len(values) // columns
+    extremes = (each(each.reduceat(values, edges), values[np.r_[edges[1:], -1]]) for each in (np.minimum, np.maximum))
+    return np.stack(list(extremes), 1).astype("<f4").tobytes()
 
 
 def shapes(session: Session, request: Request) -> Answer:
@@ -177,6 +196,12 @@ def verdict(session: Session, request: Request) -> Answer:
     return state(session, request)
 
 
+def other_kind(session: Session, request: Request) -> Answer:
+    parts = (request.get(key) for key in ("kind", "start", "stop", "other"))
+    session.edit(request.get("words"), other_kind_changes(session.beats, *parts))  # type: ignore[arg-type]
+    return state(session, request)
+
+
 def undo(session: Session, request: Request) -> Answer:
     session.step("undo", request.get("version"))
     return state(session, request)
@@ -198,5 +223,19 @@ def write_files(session: Session, request: Request) -> Answer:
 
 ANSWERS: dict[str, Callable[[Session, Request], Answer]] = {
     answer.__name__: answer
-    for answer in (about, version, state, signal, shapes, snippets, edit, verdict, undo, redo, split)
+    for answer in (
+        about,
+        version,
+        state,
+        signal,
+        envelope,
+        shapes,
+        snippets,
+        edit,
+        verdict,
+        other_kind,
+        undo,
+        redo,
+        split,
+    )
 } | {"export": write_files}

@@ -7,6 +7,7 @@ from itertools import count, takewhile
 from pathlib import Path
 
 from ecgnet.errors import InputError
+from ecgnet.inference.landmarks import with_intervals
 from ecgnet.inference.similarity import with_shapes
 from ecgnet.io.recording import Recording
 from ecgnet.results import saving
@@ -64,6 +65,7 @@ class Exports:
             assert self._wanted
             beats, version = self._wanted
             beats = with_shapes(self._recording, replace(beats, origin=beats.origin._replace(edits=version)))
+            beats = with_intervals(self._recording, beats)
             page = report_page(self._recording, beats, self._name).encode(errors="replace")
             for number in count(1):
                 stem = self._table(number).name.removesuffix(".beats.csv")
@@ -74,4 +76,4 @@ class Exports:
                     saving.write_beats(beats, files)
                     break
             self._written_version, self.failure = version, ""
-            return [path for path in files if path.exists()]
+            return [path for path in files if path.exists() and path.parent == self._folder]

@@ -39,10 +39,7 @@ class Start(NamedTuple):
     labels: dict[str, Any] | None = None  # as a JSON output; None for the model's own
     digests: tuple[str, ...] = ()  # of the files that those came from, the latest last
     absorbed: int = 0  # the edits before this line are in the labels already
-
-
-class OtherRecordingError(InputError):
-    pass
+    protocol: dict[str, float] | None = None
 
 
 def _line(entry: dict[str, Any]) -> str:
@@ -75,7 +72,7 @@ class Journal:
             raise InputError(f"the corrections have format {header['format_version']}; upgrade ecgnet")
         self._id = header.get("id") or "".join(header["recording"]["leads"])
         if self._recording and not self._recording.matches(Fingerprint.from_plain(header["recording"])):
-            raise OtherRecordingError(
+            raise InputError(
                 f"{self.path}: these are the corrections of another recording; give that one, or choose another -o"
             )
 
@@ -86,7 +83,8 @@ class Journal:
             self.done.append(Edit(entry["edit"], entry["changes"], self.version))
             self.undone.clear()
         elif "start" in entry:
-            self.start, self._start_line = Start(**entry["start"]), self.version
+            before, self.start = self.start, Start(**entry["start"])
+            self._start_line = self._start_line if self.start.labels == before.labels else self.version
             self.done = [edit for edit in self.done if edit.line >= self.start.absorbed]
             self.undone.clear()
         elif "undo" in entry:

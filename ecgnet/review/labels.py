@@ -10,19 +10,18 @@ import numpy as np
 
 from ecgnet import stretches
 from ecgnet.errors import InputWarning, naming, parsing
-from ecgnet.frames import RHYTHMS
 from ecgnet.inference.bundle_branch import with_blocks
+from ecgnet.inference.landmarks import with_intervals
 from ecgnet.inference.models import Model
 from ecgnet.inference.pipeline import annotate_recording
 from ecgnet.inference.similarity import with_shapes
 from ecgnet.io.channels import index_of_lead
 from ecgnet.io.recording import Recording
 from ecgnet.results.beats import Beats, joined
-from ecgnet.results.events import INSTANT_S
-from ecgnet.results.kinds import BLOCKS
 from ecgnet.results.manifest import Manifest
 from ecgnet.results.origin import Origin, file_digest, fingerprint_of
-from ecgnet.results.review import Mark
+from ecgnet.results.protocol import Protocol
+from ecgnet.results.restored import restored, with_stated_blocks
 from ecgnet.results.stored import Stored, from_json, read_stored
 from ecgnet.review.changes import SAME_BEAT_S, changed, check_change, nearest_rows
 from ecgnet.review.journal import Journal
@@ -48,62 +47,22 @@ def _uncovered_ends(stored: Stored, recording: Recording) -> list[stretches.Stre
     ]
 
 
-def _stated_rhythm(stored: Stored, time: np.ndarray) -> dict[str, np.ndarray] | None:
-    by_name = {name: [stretches.Stretch(*m[:2]) for m in stored.episodes or [] if m.name == name] for name in RHYTHMS}
-    return {
-        name: stretches.overlaps(own, time - INSTANT_S, time + INSTANT_S).astype(np.float32)
-        for name, own in by_name.items()
-        if name not in stored.not_assessed
-    } or None
-
-
-def _with_stated_blocks(stored: Stored, beats: Beats) -> Beats:
-    blocks = np.zeros(len(beats), np.uint8)
-    for block, kind in BLOCKS.items():
-        episodes = [stretches.Stretch(*mark[:2]) for mark in stored.blocks if mark.name == kind.name]
-        blocks[stretches.overlaps(episodes, beats.time - INSTANT_S, beats.time + INSTANT_S)] = block
-    return replace(beats, block=blocks)
-
-
 def _as_beats(stored: Stored, recording: Recording, model: Model, by_model: Callable[[], Beats]) -> Beats:
-    sample = stored.sample.clip(max=len(recording) - 1)
-    duration_s = len(recording) / recording.fs
-    review = stored.review
-    if stored.episodes is None:
-        own = by_model()
-        nearest = nearest_rows(own.sample, sample)
-        rhythm = own.rhythm and {name: np.r_[values, 0][nearest] for name, values in own.rhythm.items()}
-    else:
-        rhythm = _stated_rhythm(stored, sample / recording.fs)
-        review = replace(review, stored=(*(Mark(0, duration_s, name, False) for name in RHYTHMS), *stored.episodes))
-    unreadable = by_model().unreadable if stored.unreadable is None else stored.unreadable
-    is_sure = stored.corrected | np.isnan(stored.probabilities).any(1)
-    probabilities = np.where(is_sure[:, None], np.eye(len(model.classes))[stored.label], stored.probabilities)
-    # Rounding must not hand a near tie to another class.
-    probabilities[np.arange(len(sample)), stored.label] = probabilities.max(1, initial=0) + 1e-7 * ~is_sure
-    # A person who changes a label has looked at the beat. One that was exported as sure keeps its flag.
-    was_changed = stored.corrected & ~(stored.probabilities[np.arange(len(sample)), stored.label] == 1)
-    was_changed &= ~np.isnan(stored.probabilities).any(1)
-    return Beats(
-        sample=sample,
-        probabilities=probabilities.astype(np.float32),
-        reliable=(stored.reliable != 0) | was_changed,
-        rr=np.full(len(sample), np.nan),
-        classes=dict(model.classes),
-        unreadable=unreadable,
+    beats = restored(
+        stored,
+        model.classes,
         fs=recording.fs,
-        duration_s=duration_s,
+        duration_s=len(recording) / recording.fs,
         lead=recording.lead,
         other_leads=recording.leads[1:],
         model=stored.model or model.name,
-        rhythm=rhythm,
         start=recording.start,
-        were_detected=True,
-        corrected=stored.corrected if stored.corrected.any() else None,
-        review=review,
-        doubts=tuple(dict.fromkeys([*stored.doubts, *recording.doubts])),
-        is_plausible=stored.is_plausible,
     )
+    if stored.episodes is None and (rhythm := by_model().rhythm):
+        nearest = nearest_rows(by_model().sample, beats.sample)
+        beats = replace(beats, rhythm={name: np.r_[values, 0][nearest] for name, values in rhythm.items()})
+    unreadable = by_model().unreadable if stored.unreadable is None else stored.unreadable
+    return replace(beats, unreadable=unreadable, doubts=tuple(dict.fromkeys([*stored.doubts, *recording.doubts])))
 
 
 def _with_the_rest(beats: Beats, ends: list[stretches.Stretch], by_model: Beats) -> Beats:
@@ -143,19 +102,20 @@ def _completed(
         for mark in marks:
             mark |= {"start": round(mark.pop("start_s") * beats.fs), "stop": round(mark.pop("stop_s") * beats.fs)}
         beats = replace(beats, unreadable=changed(beats, marks).unreadable)
-    beats = _with_stated_blocks(stored, beats) if stored.blocks else with_blocks(recording, beats)
+    beats = with_stated_blocks(stored, beats) if stored.blocks else with_blocks(recording, beats)
     return with_shapes(recording, changed(beats, []))
 
 
 def starting_labels(journal: Journal, recording: Recording, model: Model, detector: str = "learned") -> Beats:
     """Those to which the journal's edits apply."""
     by_model = cache(partial(annotate_recording, recording, model, detector=detector, progress=True))
+    protocol = Protocol(**journal.start.protocol or {})
     if journal.start.labels is None:
-        return by_model()
+        return replace(by_model(), protocol=protocol)
     with naming(journal.path), parsing("its starting labels", "restore the file from a copy", quote=False):
         stored = from_json(journal.start.labels, recording.fs, model.classes)
     beats = _completed(stored, recording, model, by_model, coverage=1)
-    return replace(beats, origin=Origin(fingerprint_of(recording), frozenset(journal.start.digests)))
+    return replace(beats, origin=Origin(fingerprint_of(recording), frozenset(journal.start.digests)), protocol=protocol)
 
 
 def _reviewed(path: Path, recording: Recording, model: Model, detector: str) -> Beats:
@@ -166,7 +126,7 @@ def _reviewed(path: Path, recording: Recording, model: Model, detector: str) -> 
     changes = [change for edit in journal.done for change in edit.changes]
     for change in changes:
         check_change(change, beats)
-    return with_shapes(recording, changed(beats, changes))
+    return with_intervals(recording, with_shapes(recording, changed(beats, changes)))
 
 
 def read_labels(path: Path, recording: Recording, model: Model, *, detector: str = "learned") -> Beats:
@@ -185,4 +145,4 @@ def read_labels(path: Path, recording: Recording, model: Model, *, detector: str
     beats = _completed(stored, recording, model, by_model, coverage)
     # What is saved from these beats may replace this file, and the files that it was made from.
     digests = {file_digest(path), *manifest.latest(path).get("labels", [])} if manifest.holds_corrections(path) else ()
-    return replace(beats, origin=Origin(fingerprint, frozenset(digests)))
+    return replace(with_intervals(recording, beats), origin=Origin(fingerprint, frozenset(digests)))

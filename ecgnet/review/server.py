@@ -4,15 +4,16 @@ import json
 import re
 import secrets
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from socketserver import TCPServer
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 from ecgnet.errors import InputError
-from ecgnet.review.answers import ANSWERS, Answer
+from ecgnet.review.answers import ANSWERS, Answer, Request
 from ecgnet.review.session import Session, StaleError
 
 LOOPBACK = "127.0.0.1"
@@ -27,6 +28,34 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
 }
+
+
+Answering = Callable[[Request], Answer]
+
+
+class Site(Protocol):
+    """What the names after the secret lead to."""
+
+    def file_name(self, name: str) -> str: ...
+    def answering(self, name: str) -> Answering | None: ...
+    def close(self) -> None: ...
+
+
+class OneRecording(NamedTuple):
+    session: Session
+
+    def file_name(self, name: str) -> str:
+        return name or "index.html"
+
+    def answering(self, name: str) -> Answering | None:
+        def answer(request: Request) -> Answer:
+            self.session.catch_up()
+            return ANSWERS[name](self.session, request)
+
+        return answer if name in ANSWERS else None
+
+    def close(self) -> None:
+        self.session.exports.refresh()
 
 
 class _RefusalError(Exception):
@@ -92,13 +121,12 @@ class _Handler(BaseHTTPRequestHandler):
         name = self._wanted()
         if name is None:
             self._send(HTTPStatus.SEE_OTHER, b"", Location=f"/{self.server.secret}/")
-        elif self.command == "GET" and name in self.server.files:
-            self._send(HTTPStatus.OK, *self.server.files[name])
-        elif self.command == "POST" and name in ANSWERS:
+        elif self.command == "GET" and (file := self.server.files.get(self.server.site.file_name(name))):
+            self._send(HTTPStatus.OK, *file)
+        elif self.command == "POST" and (answering := self.server.site.answering(name)):
             request = self._body()
             with self.server.turn:
-                self.server.session.catch_up()
-                answer = ANSWERS[name](self.server.session, request)
+                answer = answering(request)
             self._send(HTTPStatus.OK, answer)
         else:
             raise _RefusalError(HTTPStatus.NOT_FOUND, "there is no such page; open the address that was printed")
@@ -118,9 +146,9 @@ class _Handler(BaseHTTPRequestHandler):
 
 
 class ReviewServer(ThreadingHTTPServer):
-    """It listens from when it is made, so that a port in use is told before the labelling. Set ``session`` to serve."""
+    """It listens from when it is made, so that a port in use is told before the labelling. Set ``site`` to serve."""
 
-    session: Session
+    site: Site
     request_queue_size = 64
 
     def __init__(self, port: int) -> None:
@@ -134,7 +162,6 @@ class ReviewServer(ThreadingHTTPServer):
         # Read now, so that no request ever names a path.
         static = (path for path in (Path(__file__).parent / "static").iterdir() if path.suffix in _TYPES)
         self.files = {path.name: (path.read_bytes(), f"{_TYPES[path.suffix]}; charset=utf-8") for path in static}
-        self.files[""] = self.files.pop("index.html")
 
     def server_bind(self) -> None:
         TCPServer.server_bind(self)  # not HTTPServer's, which asks the network for this machine's name

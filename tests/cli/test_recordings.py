@@ -15,10 +15,11 @@ from ecgnet.results import writers
 from tests.synthetic import synthetic_ecg, write_csv
 
 SHORT = synthetic_ecg(12)
+BESIDE = (".events.csv", ".shapes.csv", ".summary.json")
 
 
 def names(folder):
-    return sorted(path.name for path in folder.glob("[!.]*") if not path.name.endswith((".events.csv", ".shapes.csv")))
+    return sorted(path.name for path in folder.glob("[!.]*") if not path.name.endswith(BESIDE))
 
 
 def test_csv_goes_to_standard_output_and_messages_do_not(run, patients):
@@ -61,7 +62,7 @@ def test_no_output_is_taken_for_a_recording(run, tmp_path):
     write_csv(tmp_path / "in" / "a.csv", SHORT._replace(signal=signal))
     for command in ("annotate", "delineate", "denoise", "annotate"):
         assert run(command, tmp_path / "in", "-o", tmp_path / "in").status == 0
-    assert len(list(tmp_path.glob("in/a.*"))) == 7
+    assert len(list(tmp_path.glob("in/a.*"))) == 8
 
 
 def test_inputs_with_one_name_get_their_own_outputs(run, tmp_path):

@@ -48,8 +48,8 @@ def test_nan_is_a_gap(gap_s):
 def test_memory_does_not_grow(monkeypatch):
     monkeypatch.setattr("ecgnet.inference.similarity._RECENT_BEATS", 32)  # or they would take half an hour to fill
     live, minute = ecgnet.Stream(100), synthetic_ecg(60, 100).signal
-    live.push(np.tile(minute, 2))
     tracemalloc.start()
+    live.push(np.tile(minute, 3))  # in which NumPy's pools of small blocks fill
     sizes = []
     for _ in range(2):
         live.push(minute)

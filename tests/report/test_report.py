@@ -120,7 +120,7 @@ def test_a_clip_is_shown_whole_and_the_page_says_what_was_not_looked_for(tmp_pat
     page = report(tmp_path, synthetic_ecg(30).signal)
     assert page.text.count("The recording from") == 5
     assert "Not looked for: atrioventricular" in page.text
-    assert "The recording's V beats have one shape." in page.text
+    assert "The V beats are uniform." in page.text
 
 
 def test_beats_that_are_filtered_together_look_as_in_their_strips():
@@ -136,7 +136,7 @@ def test_beats_that_are_filtered_together_look_as_in_their_strips():
 
 def test_a_bradycardia_gives_its_slowest_rate_as_such(tmp_path):
     page = report(tmp_path, from_rhythms(("N", steady(0.9, 30)), ("N", steady(1.85, 25))).signal)
-    assert "down to 32 a minute" in page.text
+    assert "down to 32 bpm" in page.text
     assert "an extreme bradycardia" in page.text
     assert "1.87 s" in page.text
 

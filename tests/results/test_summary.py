@@ -139,8 +139,10 @@ def test_an_episode_goes_on_through_a_minute_without_a_reliable_beat(doubtful, e
 def test_variability_on_paper_and_without_the_ectopic_beat():
     rr = [np.nan, *[0.8, 0.9] * 6, 0.5, 1.2]
     assert beats_from("N" * 13 + "VN", rr).summary()["hrv"] == {
-        **dict.fromkeys(["lf_ms2", "hf_ms2", "lf_hf"]),
+        **dict.fromkeys(["sdann_ms", "vlf_ms2", "lf_ms2", "hf_ms2", "lf_hf"]),
         "is_valid": True,
+        "sd1_ms": 73.85,
+        "sd2_ms": 0,
         "intervals": 12,
         "sdnn_ms": 52.22,
         "rmssd_ms": 100,

@@ -3,7 +3,7 @@ import threading
 import pytest
 
 import ecgnet
-from ecgnet.review.server import ReviewServer
+from ecgnet.review.server import OneRecording, ReviewServer
 from ecgnet.review.session import Session
 from tests.review.serving import Client, Served
 from tests.synthetic import from_rhythms, irregular, steady, write_record
@@ -41,7 +41,7 @@ def serve():
 
     def start(session):
         server = ReviewServer(0)
-        server.session = session
+        server.site = OneRecording(session)
         servers.append(server)
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
         return Client(server.address)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import ecgnet
-from ecgnet.review.changes import verdict_changes
+from ecgnet.review.verdicts import verdict_changes
 from tests.review.serving import labelling
 from tests.synthetic import synthetic_ecg, write_record
 

@@ -3,6 +3,7 @@
 import errno
 import os
 import re
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from playwright.sync_api import expect
 import ecgnet
 from ecgnet.review.session import Session
 from tests.review.browser import chromium
+from tests.synthetic import synthetic_ecg, write_csv, write_record
 
 expect.set_options(timeout=30_000)
 
@@ -28,12 +30,12 @@ def visit(browser):
     context = browser.new_context(viewport={"width": 1280, "height": 720})
     faults = []
 
-    def open_tab(server):
+    def open_tab(server, ready="#strip[data-shown]"):
         page = context.new_page()
         page.on("pageerror", lambda error: faults.append(error))
         page.on("request", lambda request: request.url.startswith(server.address) or faults.append(request.url))
         page.goto(server.address)
-        page.wait_for_selector("#strip[data-shown]")
+        page.wait_for_selector(ready)
         return page
 
     yield open_tab
@@ -149,7 +151,7 @@ def test_beats_are_edited_from_the_keyboard_and_the_zoom_stays(page, review, bea
 def test_the_calipers_measure_a_stretch_which_can_be_marked(page, review):
     go_to(page, "0:00:20")
     press(page, "4 k . . . . .")
-    expect(page.locator("#calipers")).to_have_text("200 ms, 300 a minute")
+    expect(page.locator("#calipers")).to_have_text(re.compile(r"200 ms, 300 bpm; -?\d\.\d\d mV in MLII"))
     wait_until_shown(page, 20)
     drag(page, "#trace", (0.2, 0.5), (0.7, 0.5))
     press(page, "u")
@@ -212,6 +214,80 @@ def test_two_tabs_see_each_others_edits(visit, serve, review):
     expect(first.locator("#counts")).to_have_text(second.text_content("#counts"))
 
 
+@pytest.mark.parametrize(("key", "kind"), [("j", "supraventricular_tachycardia"), ("w", "atrial_flutter")])
+def test_one_key_changes_a_finding_to_another_kind(page, review, key, kind):
+    press(page, f"2 {key}")
+    assert kind in kinds(review) and "ventricular_tachycardia" not in kinds(review)
+    assert review.beats.summary()["counts"]["V"] == 4
+
+
+def test_a_stretch_is_marked_or_commented_and_the_report_has_it(page, review, tmp_path):
+    go_to(page, "0:00:20")
+    wait_until_shown(page, 20)
+    drag(page, "#trace", (0.2, 0.5), (0.7, 0.5))
+    for key, kind in {"b": "av_block", "w": "atrial_flutter", "o": "ventricular_fibrillation"}.items():
+        press(page, key)
+        assert kind in kinds(review)
+    assert "atrial_flutter" not in kinds(review)
+    press(page, "Shift+o Shift+b p")
+    page.keyboard.type("Dizzy <here>")
+    press(page, "Enter r")
+    for name, words in {"subject": "S-17", "reviewer": "Lab 2", "conclusion": "Line one\nLine two"}.items():
+        page.fill(f"[name={name}]", words)
+    page.check("[name=is_done]")
+    page.click("#details button")
+    expect(page.locator("#alert")).to_contain_text("Wrote")
+    report = (tmp_path / "holter.reviewed.html").read_text()
+    assert all(words in report for words in ("Dizzy &lt;here&gt;, at 0:00:1", "S-17", "Lab 2", "Line one\nLine two"))
+    assert not {"av_block", "ventricular_fibrillation"} & set(kinds(review))
+
+
+def test_full_disclosure_fills_the_window_turns_and_leads_to_the_strip(page, beats):
+    go_to(page, "0:00:01")
+    press(page, "5 +")
+    page.wait_for_selector("#page[data-shown^='0 ']")
+    assert page.locator("#page").bounding_box()["height"] > 500
+    seconds = int(page.get_attribute("#page", "data-shown").split()[1])
+    assert 120 <= seconds < beats.duration_s
+    press(page, "ArrowDown")
+    page.wait_for_selector(f"#page[data-shown^='{360 * seconds} ']")
+    press(page, "ArrowUp")
+    page.wait_for_selector("#page[data-shown^='0 ']")
+    drag(page, "#page", (0.99, 0.5), (0.99, 0.5))
+    expect(page.locator("#trace")).to_be_visible()
+    assert seconds * 0.4 < page.evaluate("import('./strip.js').then(({ view }) => view.cursor)") < seconds * 0.7
+
+
+def test_tall_beats_fit_their_row(visit, serve, eventful, beats, tmp_path):
+    signal = ecgnet.read(eventful).signal * np.where(np.arange(round(360 * beats.duration_s)) < 360 * 60, 1, 12)
+    page = visit(serve(Session(ecgnet.Recording(signal, 360, "MLII"), beats, tmp_path, "a")))
+    go_to(page, "0:01:40")
+    wait_until_shown(page, 100)
+    fit = "Promise.all([import('./paper.js'), import('./strip.js')]).then(([p, s]) => p.rowHeight() / p.pixelsPerUnit(s.view))"
+    assert 1 <= page.evaluate(fit) / np.ptp(signal[360 * 96 : 360 * 104]) < 2.3
+
+
+def test_a_folder_is_a_worklist_with_the_worst_first(visit, command, eventful, tmp_path):
+    write_record(tmp_path / "in", "a", synthetic_ecg(20, pattern="N"))
+    write_csv(tmp_path / "in/b<i>.csv", synthetic_ecg(20))
+    (tmp_path / "in/broken.csv").write_text("no table")
+    for path in eventful.parent.iterdir():
+        shutil.copy(path, tmp_path / "in")
+    page = visit(command(tmp_path / "in", tmp_path / "out"), "#items a")
+    expect(page.locator("#items td:nth-child(2)")).to_have_text(["holter", "broken", "b<i>", "a"])
+    expect(page.locator("#items tr").nth(1)).to_contain_text("no table of numbers")
+    page.keyboard.press("Enter")
+    page.wait_for_selector("#strip[data-shown]")
+    press(page, "2 d")
+    page.click("#back")
+    expect(page.locator("#items tr").first).to_contain_text("in progress")
+    expect(page.locator("#items tr").first.get_by_title("Ventricular tachycardia", exact=True)).to_have_count(0)
+    page.locator("#items input").first.check()
+    expect(page.locator("#progress")).to_contain_text("1 of 4 done")
+    table = ecgnet.summarize(tmp_path / "out").set_index("recording")
+    assert table.loc["holter", ["done", "ventricular_tachycardia_count"]].tolist() == [True, 0]
+
+
 def test_names_stay_text(visit, serve, eventful, beats, tmp_path):
     name = "<img src=x onerror=alert(1)><b>"
     recording = ecgnet.Recording(ecgnet.read(eventful).signal, 360, lead=name)
@@ -223,14 +299,14 @@ def test_names_stay_text(visit, serve, eventful, beats, tmp_path):
 @pytest.mark.parametrize("count", [0, 1])
 def test_every_key_is_harmless_in_a_recording_of_hardly_a_beat(visit, serve, session, beats, count):
     page = visit(serve(session(beats.rows(np.arange(count)))))
-    for view in "1234":
+    for view in "12345":
         for key in "ArrowDown ArrowRight Space Home End l h c d m a . Enter Escape PageDown".split():
             press(page, f"{view} {key}")
             expect(page.locator("#alert.failed")).to_be_hidden()
 
 
 def test_every_key_is_shown_within_the_window(page):
-    for view in ["1", "1 Enter", "2", "3", "4"]:
+    for view in ["1", "1 Enter", "2", "3", "4", "5"]:
         press(page, view)
         expect(page.locator("#keys button").last).to_be_in_viewport(ratio=1)
         assert page.evaluate("document.documentElement.scrollHeight") <= 720

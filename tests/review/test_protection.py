@@ -14,12 +14,12 @@ import numpy as np
 import pytest
 
 import ecgnet
-from ecgnet.cli.jobs import plan_jobs
-from ecgnet.cli.reviewing import open_session
 from ecgnet.io.source import ReadOptions
+from ecgnet.jobs import plan_jobs
 from ecgnet.loading import load_model
 from ecgnet.review import exports, session
 from ecgnet.review.server import ReviewServer
+from ecgnet.review.start import open_session
 from tests.review.serving import Client, labelling
 from tests.review.test_labels import assert_same
 from tests.synthetic import synthetic_ecg, write_csv, write_record

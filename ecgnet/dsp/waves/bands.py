@@ -2,7 +2,7 @@
 
 import numpy as np
 import pywt
-from scipy.ndimage import uniform_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 DELINEATOR_RATE = 250
 WINDOW, WINDOW_PEAK = 320, 120
@@ -17,12 +17,19 @@ _BAND_GAINS = np.array([0.3, 0.3, 0.5, 0.8, 1.5, 3, 6], np.float32)[:, None]
 _QRS = slice(WINDOW_PEAK - 20, WINDOW_PEAK + 20)
 
 
+def _mean_with_neighbours(rows: np.ndarray) -> np.ndarray:
+    if not len(rows):
+        return rows
+    padded = rows[np.pad(np.arange(len(rows)), NEIGHBOURS, "symmetric")]
+    return sliding_window_view(padded, 2 * NEIGHBOURS + 1, 0).mean(-1)
+
+
 def beat_windows(signal: np.ndarray, peaks: np.ndarray, margin: int = 0) -> np.ndarray:
     """``(beats, 2, time)``: each beat, and the mean of it and its neighbours. Fibrillation cancels there."""
     offsets = np.arange(-WINDOW_PEAK - margin, WINDOW - WINDOW_PEAK + margin)
     own = signal.take(peaks[:, None] + offsets, mode="clip")
     own = own - own.mean(1, keepdims=True)
-    return np.stack([own, uniform_filter1d(own, 2 * NEIGHBOURS + 1, axis=0, mode="reflect")], 1)
+    return np.stack([own, _mean_with_neighbours(own)], 1)
 
 
 def beat_timing(peaks: np.ndarray) -> np.ndarray:
@@ -30,7 +37,7 @@ def beat_timing(peaks: np.ndarray) -> np.ndarray:
     rr = np.diff(peaks).clip(1, 3 * DELINEATOR_RATE) if len(peaks) > 1 else np.array([DELINEATOR_RATE])
     before, after = np.r_[rr[0], rr][: len(peaks)], np.r_[rr, rr[-1]][: len(peaks)]
     change = np.tanh(10 * np.abs(np.log(after / before)))
-    return np.stack([before, after, uniform_filter1d(change, 2 * NEIGHBOURS + 1, mode="reflect")], 1)
+    return np.stack([before, after, _mean_with_neighbours(change)], 1)
 
 
 def wave_bands(windows: np.ndarray, timing: np.ndarray) -> np.ndarray:

@@ -69,7 +69,8 @@ class _Rows:
 
 
 def _is_a_missing_sample(line: str) -> bool:
-    return line == '""' or (line.strip("- ") != "" and is_missing(line))
+    """Or a spreadsheet's error in its place, which the reader of the rows then names."""
+    return line == '""' or bool(re.fullmatch(r"#[A-Z/0]+[!?]", line)) or (line.strip("- ") != "" and is_missing(line))
 
 
 def find_data(lines: list[str], separator: str) -> int:

@@ -5,8 +5,7 @@ import numpy as np
 from ecgnet.results.events import Span, Timeline
 from ecgnet.stretches import Reason, between, of_reason
 
-PAUSE_S = 2.0
-OPEN_PAUSE_S = 3.0  # for one that an end of the recording, or of its readable part, cuts short
+_OPEN_PAUSE_S = 3.0  # for one that an end of the recording, or of its readable part, cuts short
 _SHORTEST_FIBRILLATION_S = 2.5
 
 
@@ -23,11 +22,11 @@ def _open_pauses(line: Timeline) -> list[Span]:
             ends.append(Span(float(line.time[end - 1]), float(stop_s), beats=1))
         else:
             ends.append(Span(float(start_s), float(stop_s), beats=0))
-    return [span for span in ends if span.stop_s - span.start_s >= OPEN_PAUSE_S]
+    return [span for span in ends if span.stop_s - span.start_s >= max(_OPEN_PAUSE_S, line.protocol.pause_s)]
 
 
 def pauses(line: Timeline) -> list[Span]:
-    late = np.flatnonzero(line.rr >= PAUSE_S)
+    late = np.flatnonzero(line.rr >= line.protocol.pause_s)
     closed = [Span(float(line.time[beat] - line.rr[beat]), float(line.time[beat]), beats=2) for beat in late]
     return closed + _open_pauses(line)
 

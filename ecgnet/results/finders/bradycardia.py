@@ -8,10 +8,8 @@ from ecgnet.results.events import Span, Timeline
 from ecgnet.results.rates import between_two
 from ecgnet.stretches import Stretch, runs
 
-BRADYCARDIA_BPM = 50
 EXTREME_BPM = 35
 SHORTEST_S = 15
-_SLOW_S = 60 / BRADYCARDIA_BPM + 1e-6
 MERGED_S = 300  # so that a night just around the limit is one episode, and not hundreds
 
 
@@ -34,17 +32,17 @@ def _each_window(reduce: np.ufunc, rr: np.ndarray, firsts: np.ndarray, lasts: np
     return reduce.reduceat(np.r_[rr, 0], bounds)[::2]
 
 
-def _is_slow(time: np.ndarray, rr: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
+def _is_slow(time: np.ndarray, rr: np.ndarray, firsts: np.ndarray, lasts: np.ndarray, slow_s: float) -> np.ndarray:
     """For each window. Its longest interval is left out, since one pause is no rhythm."""
     longest = _each_window(np.maximum, rr, firsts, lasts)
     others = lasts - firsts - 1
-    return (others > 0) & (time[lasts] - time[firsts] - longest > others * _SLOW_S)
+    return (others > 0) & (time[lasts] - time[firsts] - longest > others * slow_s)
 
 
-def _in_a_slow_window(time: np.ndarray, rr: np.ndarray) -> np.ndarray:
+def _in_a_slow_window(time: np.ndarray, rr: np.ndarray, slow_s: float) -> np.ndarray:
     """For the interval before each beat."""
     firsts, lasts = _windows(time)
-    is_slow = _is_slow(time, rr, firsts, lasts)
+    is_slow = _is_slow(time, rr, firsts, lasts, slow_s)
     begun = np.bincount(firsts[is_slow] + 1, minlength=len(time) + 1)
     ended = np.bincount(lasts[is_slow] + 1, minlength=len(time) + 1)
     return (begun - ended).cumsum()[:-1] > 0
@@ -53,13 +51,14 @@ def _in_a_slow_window(time: np.ndarray, rr: np.ndarray) -> np.ndarray:
 def _unbroken(line: Timeline) -> Iterator[tuple[int, int, float]]:
     """The first beat, the last beat and the slowest rate of each stretch that is slow throughout."""
     rr = between_two(line.reliable, line.rr)
-    for start, stop in runs(_in_a_slow_window(line.time, rr)).tolist():
+    slow_s = 60 / line.protocol.slow_bpm + 1e-6
+    for start, stop in runs(_in_a_slow_window(line.time, rr, slow_s)).tolist():
         # From the beat before the first slow interval to that after the last.
-        is_slow = rr[start:stop] > _SLOW_S
+        is_slow = rr[start:stop] > slow_s
         first = start + int(is_slow.argmax()) - 1
         last = stop - int(is_slow[::-1].argmax()) - 1
         rate = _slowest_rate(line.time[first : last + 1])
-        if rate < BRADYCARDIA_BPM:
+        if rate < line.protocol.slow_bpm:
             yield first, last, rate
 
 

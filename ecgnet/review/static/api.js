@@ -44,6 +44,8 @@ export const askBytes = async (name, request) => (await post(name, request)).arr
  * @property {string | null} redo
  * @property {Finding[]} findings
  * @property {[number, number, string][]} unreadable
+ * @property {[number, number, string][]} comments
+ * @property {{subject: string, reviewer: string, conclusion: string, is_done: boolean}} details
  * @property {string} notAssessed the rhythms that the model has not learned, in words
  * @property {string} shapes of the V beats, in words
  * @property {Float64Array} sample

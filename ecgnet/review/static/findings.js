@@ -9,6 +9,14 @@ import { counted, grouped, length, moment } from "./words.js";
 
 const ROW_HEIGHT = 24;
 const UNREADABLE = "unreadable";
+const OTHER_KINDS = {
+  t: "ventricular_tachycardia",
+  j: "supraventricular_tachycardia",
+  a: "atrial_fibrillation",
+  w: "atrial_flutter",
+  b: "av_block",
+  o: "ventricular_fibrillation",
+};
 const KINDS = {
   ...about.kinds,
   [UNREADABLE]: { title: "Unreadable", definition: "any finding could hide here", isRhythm: true },
@@ -51,7 +59,7 @@ function findingRow(index) {
   const { kind, start, stop, beats, rate, reason, isConfirmed } = rows[index];
   const size = KINDS[kind].isRhythm || !beats ? (reason ?? "") : counted(beats, "beat");
   const verdict = { true: "✓ confirmed", false: "✗ dismissed" }[isConfirmed] ?? "";
-  const cells = [moment(start), length(stop - start), size, rate ? `${Math.round(rate)} a minute` : "", verdict];
+  const cells = [moment(start), length(stop - start), size, rate ? `${Math.round(rate)} bpm` : "", verdict];
   const className = `${isConfirmed === false ? "dismissed" : ""} ${index === current ? "current" : ""}`;
   return element("li", { className, onclick: choosing(index) }, ...cells.map((cell) => element("span", {}, cell)));
 }
@@ -111,6 +119,16 @@ const judging = (isConfirmed) => () =>
     return send("verdict", () => ({ words, kind, start: sampleAt(start), stop: sampleAt(stop), isConfirmed }));
   });
 
+/** @param {string} other */
+function changeKind(other) {
+  return withCurrent(({ kind, start, stop }) => {
+    if (kind === UNREADABLE)
+      return other.endsWith("tachycardia") ? tell("Label its beats in the strip.") : mark(start, stop, other, true);
+    const words = `change a finding to ${about.kinds[other].lane}`;
+    return send("other_kind", () => ({ words, kind, start: sampleAt(start), stop: sampleAt(stop), other }));
+  });
+}
+
 /** @param {string | null} label */
 function relabelFinding(label) {
   if (rows.length && /bigeminy|trigeminy/.test(rows[current].kind)) {
@@ -140,6 +158,11 @@ export const findings = {
       words: "unreadable",
       run: () => withCurrent(({ start, stop }) => mark(start, stop, UNREADABLE, true)),
     },
+    ...Object.entries(OTHER_KINDS).map(([key, other]) => ({
+      keys: [key],
+      words: `is ${about.kinds[other].lane}`,
+      run: () => changeKind(other),
+    })),
     ...labelCommands(relabelFinding),
     { keys: ["End"], words: "its end", run: () => rows.length && show(rows[current].stop) },
     { keys: ["Enter"], words: "strip", run: () => activate(strip) },

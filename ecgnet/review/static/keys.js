@@ -74,11 +74,17 @@ export function activate(view) {
   if (view.id !== "strip") panel = view;
   for (const section of byId("panel").children) section.hidden = section.id !== panel.id;
   if (view === panel) setTall(false);
+  if (document.body.classList.contains("disclosing") !== (view.id === "disclosure")) {
+    document.body.classList.toggle("disclosing");
+    window.dispatchEvent(new Event("resize"));
+  }
   byId("panel").classList.toggle("active", view === panel);
   byId("strip").classList.toggle("active", view !== panel);
   for (const tab of byId("tabs").children)
     tab.classList.toggle("current", tab.dataset.views.split(" ").includes(view.id));
-  byId("keys").replaceChildren(...[...view.commands, ...atTheFoot].map(buttonOf));
+  const taken = view.commands.flatMap((command) => command.keys);
+  const shared = atTheFoot.filter((command) => !taken.includes(command.keys[0]));
+  byId("keys").replaceChildren(...[...view.commands, ...shared].map(buttonOf));
   view.enter?.();
   view.draw();
 }

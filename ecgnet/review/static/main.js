@@ -1,12 +1,13 @@
 /** @file The review page: its head, and the keys that work everywhere. */
 
-import { askJson } from "./api.js";
+import { disclosure } from "./disclosure.js";
 import { badge, byId, element } from "./dom.js";
 import { families } from "./families.js";
 import { family } from "./family.js";
 import { findings } from "./findings.js";
 import { intervals } from "./intervals.js";
 import { activate, buttonOf, isTall, listen, panel } from "./keys.js";
+import { askForDetails, exportFiles } from "./notes.js";
 import { drawOverview, showExtreme } from "./overview.js";
 import { about, duration, onChange, send, state, tell } from "./store.js";
 import { navigation, show, strip } from "./strip.js";
@@ -18,14 +19,6 @@ async function step(direction) {
   if (!words) return tell(`There is nothing to ${direction}.`);
   if (await send(direction, () => ({ version: state.version })))
     tell(`${direction === "undo" ? "Undid" : "Redid"}: ${words}.`);
-}
-
-function exportFiles() {
-  tell("Writing the labels and the report…");
-  askJson("export").then(
-    ({ folder, files }) => tell(`Wrote ${files.join(", ")} in ${folder}`),
-    (error) => tell(`Not exported: ${error.message}`, true),
-  );
 }
 
 function askForTime() {
@@ -61,10 +54,12 @@ const TABS = [
   { keys: ["2"], words: "Findings", run: () => activate(findings), views: "findings" },
   { keys: ["3"], words: "Intervals", run: () => activate(intervals), views: "intervals" },
   { keys: ["4"], words: "Strip", run: () => activate(strip), views: "strip" },
+  { keys: ["5"], words: "Disclosure", run: () => activate(disclosure), views: "disclosure" },
 ];
 const ACTIONS = [
   { keys: ["z", "Ctrl+z"], words: "Undo", run: () => step("undo") },
   { keys: ["y", "Ctrl+y", "Ctrl+Shift+z"], words: "Redo", run: () => step("redo") },
+  { keys: ["r"], words: "Conclude", run: askForDetails },
   { keys: ["e"], words: "Export", run: exportFiles },
   { keys: ["?"], words: "Keys", run: () => byId("help").showModal() },
 ];
@@ -76,13 +71,14 @@ const JUMPS = [
 
 document.title = `${about.name}: ecgnet review`;
 byId("name").textContent = about.name;
+byId("back").hidden = location.pathname.split("/").length < 4;
 byId("name").title = `Labelled by the model ${about.model}`;
 for (const tab of TABS) byId("tabs").appendChild(buttonOf(tab)).dataset.views = tab.views;
 byId("actions").append(...ACTIONS.map(buttonOf));
 byId("goto").addEventListener("submit", goToTime);
 byId("help").addEventListener("click", () => byId("help").close());
 listen(
-  [families, family, findings, intervals, strip],
+  [families, family, findings, intervals, strip, disclosure],
   [...TABS, ...ACTIONS, ...navigation, ...JUMPS],
   [...navigation, ...JUMPS],
 );

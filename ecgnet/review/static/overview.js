@@ -52,7 +52,7 @@ function drawBackdrop(pen, xOf, height) {
   const yOf = (rate) => bottom - 2 - ((rate - lowest) / (highest - lowest)) * (bottom - 5);
   text(pen, `${highest}`, LEFT - 3, 7, { align: "right", font: "10px" });
   text(pen, `${lowest}`, LEFT - 3, bottom - 4, { align: "right", font: "10px" });
-  text(pen, "/min", LEFT - 3, bottom / 2 + 1, { align: "right", font: "10px" });
+  text(pen, "bpm", LEFT - 3, bottom / 2 + 1, { align: "right", font: "10px" });
 
   const bar = (colour, start, stop, top, size) =>
     block(pen, colour, xOf(start), top, Math.max(1.5, xOf(stop) - xOf(start)), size);
@@ -98,7 +98,7 @@ export function showExtreme(isHighest) {
     if (rates[row] > 0 && (best < 0 || rates[row] > rates[best] === isHighest)) best = row;
   }
   if (best < 0) return tell("There are too few reliable beats in a row for a heart rate.");
-  tell(`The ${isHighest ? "highest" : "lowest"} rate is ${Math.round(rates[best])} a minute.`);
+  tell(`The ${isHighest ? "highest" : "lowest"} rate is ${Math.round(rates[best])} bpm.`);
   show(timeOf(best - RATE_INTERVALS), timeOf(best));
 }
 

@@ -30,8 +30,9 @@ const INTERVAL_Y = 27;
 /** @type {(leads: Float32Array[]) => [number, number][]} the lowest and the highest value of each */
 export function ranges(leads) {
   return leads.map((lead) => {
-    const known = lead.filter((value) => !Number.isNaN(value)).sort();
-    return known.length ? [known[0], known.at(-1)] : [0, 0];
+    const low = lead.reduce((least, value) => (value < least ? value : least), Number.POSITIVE_INFINITY);
+    const high = lead.reduce((most, value) => (value > most ? value : most), Number.NEGATIVE_INFINITY);
+    return low <= high ? [low, high] : [0, 0];
   });
 }
 
@@ -74,6 +75,11 @@ export function drawPaper(view, signal) {
     const bottom = Math.min(height, byId("leads").clientHeight);
     if (xOf(stop) - left > LEAST_NOTE_SPACE) text(pen, `unreadable: ${reason}`, left + 4, bottom - 8, { colour: INK });
   }
+  for (const [start, stop, words] of state.comments) {
+    if (stop < view.start || start > view.start + view.span) continue;
+    block(pen, "#ffe9a860", xOf(start), 0, xOf(stop) - xOf(start), height);
+    text(pen, words.slice(0, 200) || "in the report", Math.max(60, xOf(start) + 4), 9, { colour: INK });
+  }
   if (view.anchor !== null) block(pen, SELECTED, xOf(view.anchor), 0, xOf(view.cursor) - xOf(view.anchor), height);
   for (const leg of [view.anchor, view.cursor]) {
     if (leg !== null) block(pen, `${ACCENT}90`, Math.round(xOf(leg)), 0, 1, height);
@@ -83,8 +89,8 @@ export function drawPaper(view, signal) {
   const extremes = signal ? ranges(signal.leads) : [];
   about.leads.forEach((name, lead) => {
     if (signal) {
-      // Centred, unless an artefact would push the beats out of their row.
-      const [low, high] = extremes[lead].map((value) => Math.max(-0.7 * row, Math.min(0.7 * row, gain * value)));
+      // Centred, unless at a gain that a person set an artefact would push the beats out of their row.
+      const [low, high] = extremes[lead].map((value) => Math.max(-row, Math.min(row, gain * value)));
       const middle = (lead + 0.5) * row + (low + high) / 2;
       const step = width / view.span / about.stripRate;
       trace(pen, signal.leads[lead], { left: xOf(signal.start), step, middle, gain, width: 1.2 });

@@ -5,6 +5,7 @@ import { onPointer } from "./canvas.js";
 import { byId, clamp } from "./dom.js";
 import { edit, labelCommands, mark, relabel } from "./edits.js";
 import { activate, inTurn, isTall, panel, setTall } from "./keys.js";
+import { askForComment, removeComments } from "./notes.js";
 import { drawLabels, drawPaper, pixelsPerUnit, ranges, rowHeight } from "./paper.js";
 import { about, duration, nearestRow, rowFrom, sampleAt, samplesWithin, state, tell, timeOf } from "./store.js";
 import { length } from "./words.js";
@@ -14,6 +15,7 @@ const ON_A_BEAT_S = 0.06;
 const NEAR_A_LABEL = 14; // pixels
 const CURSOR_STEPS_S = { ",": -0.04, ".": 0.04, "<": -0.005, ">": 0.005 };
 const LONGEST_IN_MS_S = 10;
+const MARKED = { w: "atrial_flutter", b: "av_block", o: "ventricular_fibrillation" };
 const EDGE_SHARE = 0.05;
 
 /** @type {import("./paper.js").Window} */
@@ -21,6 +23,10 @@ export const view = { start: 0, span: 10, gain: 0, cursor: 0, anchor: null, find
 /** @type {import("./paper.js").Signal | null} */
 let signal = null;
 let loading = "";
+/** 10 mm a millivolt; or without a unit, what suits the first beats. */
+let usualGain = 0;
+let isGainSet = false;
+let measuredLead = 0;
 /** @type {(() => void)[]} */
 const followers = [];
 /** @type {number | null} the sample of the beat that the cursor was last on, which M moves */
@@ -39,17 +45,28 @@ function selected() {
   return row >= 0 && Math.abs(timeOf(row) - view.cursor) <= ON_A_BEAT_S ? [state.sample[row]] : [];
 }
 
+/** @returns {string} how far the signal rises from the first leg to the second, in the lead that was last pointed at */
+function rise() {
+  const valueAt = (at) => signal?.leads[measuredLead][Math.round((at - signal.start) * about.stripRate)];
+  const change = valueAt(view.cursor) - valueAt(view.anchor);
+  return about.isCalibrated && Number.isFinite(change)
+    ? `; ${change.toFixed(2)} mV in ${about.leads[measuredLead]}`
+    : "";
+}
+
 /** @type {(samples: number[]) => string} the calipers' span, and the rate of the beats between their legs */
 function measured(samples) {
   const span = view.anchor === null ? 0 : Math.abs(view.cursor - view.anchor);
   if (!span) return "";
   const size = span < LONGEST_IN_MS_S ? `${Math.round(1000 * span)} ms` : length(span);
-  if (samples.length < 3) return `${size}, ${Math.round(60 / span)} a minute`;
+  if (samples.length < 3) return `${size}, ${Math.round(60 / span)} bpm${rise()}`;
   const interval = (samples.at(-1) - samples[0]) / about.fs / (samples.length - 1);
-  return `${size}; ${samples.length} beats at ${Math.round(60 / interval)} a minute`;
+  return `${size}; ${samples.length} beats at ${Math.round(60 / interval)} bpm${rise()}`;
 }
 
 function draw() {
+  if (!byId("trace").clientWidth) return;
+  if (signal && !isGainSet) fitGain();
   const chosen = selected();
   drawPaper(view, signal);
   drawLabels(view, (row) => state.sample[row] >= chosen[0] && state.sample[row] <= chosen.at(-1));
@@ -58,12 +75,13 @@ function draw() {
   byId("strip-scale").textContent = `large box: 200 ms, ${box}`;
 }
 
-/** Halve or double the gain until the first beats fit their rows. It then stays, so that sizes can be compared. */
+/** The gain stays, so that sizes can be compared, but is halved wherever the signal would not fit its row. */
 function fitGain() {
   view.gain = 1;
   const tallest = Math.max(...ranges(signal.leads).map(([low, high]) => high - low));
-  if (tallest > 0) view.gain = 2 ** Math.floor(Math.log2((1.15 * rowHeight()) / (tallest * pixelsPerUnit(view))));
-  if (about.isCalibrated) view.gain = clamp(view.gain, 0.5, 2);
+  const fitting = tallest > 0 ? 2 ** Math.floor(Math.log2((0.98 * rowHeight()) / (tallest * pixelsPerUnit(view)))) : 0;
+  usualGain ||= about.isCalibrated ? 1 : fitting;
+  view.gain = Math.min(usualGain, fitting || usualGain) || 1;
 }
 
 async function load() {
@@ -77,7 +95,6 @@ async function load() {
   const points = values.length / about.leads.length;
   const leads = about.leads.map((_, lead) => values.subarray(lead * points, (lead + 1) * points));
   signal = { start: start / about.fs, leads };
-  if (!view.gain) fitGain();
   draw();
   byId("strip").dataset.shown = wanted;
 }
@@ -174,6 +191,9 @@ const marking = (name) => (key) => {
   return mark(...legs(), name, !key.startsWith("Shift"));
 };
 
+/** @returns {[number, number]} the seconds between the calipers, or around the cursor */
+const pointedAt = () => (view.anchor === null ? [view.cursor - 1, view.cursor + 1] : legs());
+
 function toggleCalipers() {
   view.anchor = view.anchor === null ? view.cursor : null;
   draw();
@@ -193,6 +213,7 @@ export const navigation = [
     shown: "] [",
     words: "gain",
     run: (key) => {
+      isGainSet = true;
       view.gain *= key === "]" ? 2 : 0.5;
       draw();
     },
@@ -220,6 +241,17 @@ export const strip = {
     { keys: ["k"], words: "calipers", run: toggleCalipers },
     { keys: ["a"], words: "AF", run: marking("atrial_fibrillation") },
     { keys: ["Shift+a"], words: "not AF", run: marking("atrial_fibrillation") },
+    { keys: ["w"], words: "flutter", run: marking("atrial_flutter") },
+    { keys: ["b"], words: "AV block", run: marking("av_block") },
+    { keys: ["o"], words: "VF", run: marking("ventricular_fibrillation") },
+    {
+      keys: ["Shift+w", "Shift+b", "Shift+o"],
+      shown: "Shift W B O",
+      words: "not so",
+      run: (key) => marking(MARKED[key.at(-1)])(key),
+    },
+    { keys: ["p"], words: "comment", run: () => askForComment(...pointedAt()) },
+    { keys: ["Shift+p"], words: "no comment", run: () => removeComments(...pointedAt()) },
     { keys: ["u"], words: "unreadable", run: marking("unreadable") },
     { keys: ["Shift+u"], words: "readable", run: marking("unreadable") },
     { keys: ["t"], words: "tall", run: () => setTall(!isTall()) },
@@ -262,7 +294,10 @@ const click = (x, _y, event) => pointAt(snapped(x), event.shiftKey ? (view.ancho
 
 onPointer(byId("trace"), {
   click,
-  drag: (_box, _isOver, event, from) => pointAt(secondsAt(event.offsetX), clamp(secondsAt(from.x), 0, duration)),
+  drag: (_box, _isOver, event, from) => {
+    measuredLead = clamp(Math.floor(from.y / rowHeight()), 0, about.leads.length - 1);
+    pointAt(secondsAt(event.offsetX), clamp(secondsAt(from.x), 0, duration));
+  },
 });
 onPointer(byId("labels"), {
   click,

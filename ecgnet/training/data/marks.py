@@ -11,7 +11,7 @@ from ecgnet.classes import AAMI
 from ecgnet.datasets.diagnoses import Diagnosis
 from ecgnet.datasets.records import label_file, reference_waves
 from ecgnet.evaluation.matching import pair_beats
-from ecgnet.inference.delineation import landmarks_of
+from ecgnet.inference.landmarks import landmarks_of
 from ecgnet.io.annotations import annotation_stem, read_annotations
 from ecgnet.io.recording import Recording
 from ecgnet.nn.hybrid.outputs import MARKS
