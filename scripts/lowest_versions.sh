@@ -10,14 +10,18 @@ cd "$scratch"
 "${PYTHON:-python3}" -m venv "$venv"
 export PATH="$venv/bin:$PATH" ECGNET_CACHE="$scratch/cache"
 grep -oE '[A-Za-z0-9_-]+(\[[a-z]+\])?>=[0-9.]+' "$root/pyproject.toml" | sed -E 's/\[.*\]//; s/>=/==/' > floors.txt
-pip install --quiet --constraint <(grep -v hatchling floors.txt) "${root}[train,formats]"
+pip install --quiet --constraint <(grep -v hatchling floors.txt) "${root}[train,formats]" wfdb openpyxl
 
 PYTHONPATH="$root/tests" python -c "
 from pathlib import Path
 from synthetic import synthetic_ecg, write_record
 for seed, name in enumerate('ab'):
-    write_record(Path('records'), name, synthetic_ecg(seed=seed))"
+    write_record(Path('records'), name, synthetic_ecg(seed=seed))
+import pandas
+pandas.DataFrame({'ECG': synthetic_ecg().signal}).to_excel('records/sheet.xlsx', index=False)"
+ecgnet annotate records/sheet.xlsx --fs 360 -o labels
 ecgnet annotate records/a -o labels
+ecgnet summarize labels --hourly -o cohort.csv
 ecgnet report records/a -o report.html
 ecgnet train --config "$root/configs/own-data.yaml" --init_from null --model.width 16 --output run \
     --data.train '["./records: a"]' --data.validation '["./records: b"]' \

@@ -1,7 +1,7 @@
 """The record of what was written under one name in a folder, and the rule for writing over it.
 
-``.ecgnet/NAME.manifest`` ties each output to its input, recording and starting labels, by digests alone. So one patient's
-result never stands for another's, and no file is replaced that holds a person's work.
+``.ecgnet/NAME.manifest`` ties each output to its input, recording and starting labels, by digests alone. So one
+patient's result never stands for another's, and no file is replaced that holds a person's work.
 """
 
 import json

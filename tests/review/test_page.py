@@ -263,7 +263,8 @@ def test_tall_beats_fit_their_row(visit, serve, eventful, beats, tmp_path):
     page = visit(serve(Session(ecgnet.Recording(signal, 360, "MLII"), beats, tmp_path, "a")))
     go_to(page, "0:01:40")
     wait_until_shown(page, 100)
-    fit = "Promise.all([import('./paper.js'), import('./strip.js')]).then(([p, s]) => p.rowHeight() / p.pixelsPerUnit(s.view))"
+    fit = "Promise.all([import('./paper.js'), import('./strip.js')])"
+    fit += ".then(([paper, strip]) => paper.rowHeight() / paper.pixelsPerUnit(strip.view))"
     assert 1 <= page.evaluate(fit) / np.ptp(signal[360 * 96 : 360 * 104]) < 2.3
 
 
