@@ -1,7 +1,6 @@
 """A table of beats and their labels: ecgnet's own output, after someone has corrected it in a spreadsheet."""
 
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +11,7 @@ from ecgnet.errors import InputError
 from ecgnet.io.names import plain
 from ecgnet.io.sheets import is_workbook, sheets_as_text
 from ecgnet.io.text import cells
-from ecgnet.io.text.decoding import blocks_of_lines
+from ecgnet.io.text.decoding import blocks_of_lines, first_lines
 from ecgnet.io.text.numbers import NumberParser
 from ecgnet.io.text.rows import column_of, read_rows
 
@@ -72,9 +71,8 @@ def _lines(path: Path) -> Iterator[list[str]]:
 
 
 def has_label_header(path: Path) -> bool:
-    with suppress(InputError), path.open("rb") as file:
-        return _find_header(next(blocks_of_lines(file), []), _names_labels) is not None
-    return False
+    with path.open("rb") as file:
+        return _find_header(first_lines(file), _names_labels) is not None
 
 
 def is_label_table(path: Path) -> bool:

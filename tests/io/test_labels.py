@@ -89,6 +89,13 @@ def test_an_unknown_comment_at_time_zero_and_any_mutation(tmp_path):
     assert refused > 0
 
 
+@pytest.mark.filterwarnings("error::ecgnet.InputWarning")
+def test_binary_annotations_that_decode_as_wide_text_raise_no_doubt(tmp_path):
+    intervals = np.random.default_rng(0).integers(70, 100, 2000)
+    wfdb.wrann("a", "atr", np.cumsum(intervals), ["N"] * len(intervals), write_dir=str(tmp_path))
+    assert read_annotations(tmp_path / "a", "atr", 128).sample.tolist() == np.cumsum(intervals).tolist()
+
+
 def test_real_annotations_read_as_wfdb_reads_them(database):
     found, expected = (
         read_annotations(database("mitdb") / "207", "atr", 360),

@@ -32,6 +32,12 @@ def decoded(content: bytes) -> str:
     return content.decode(encoding_of(content + b"\n", _NARROW), "replace").removeprefix("\ufeff")
 
 
+def first_lines(file: IO[bytes]) -> list[str]:
+    """To tell what kind of file this is. It may be binary, so nothing is refused or doubted."""
+    start = file.read(_SAMPLED_BYTES)
+    return start.decode(encoding_of(start), "replace").removeprefix("\ufeff").splitlines()
+
+
 def _normalised(text: str) -> str:
     if _CONTROL.search(text):
         if _CONTROL.search(text.replace("\0", "")) or "\0" in text.rstrip("\0")[:100]:
