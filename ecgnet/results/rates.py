@@ -1,6 +1,7 @@
 """The heart rate and its variability, after the Task Force of the ESC and NASPE (1996)."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ _WINDOW_S = 300
 _SHORTEST_S = 270  # of intervals, so that a recording of five minutes has a spectrum
 _RATE = 4
 _FEWEST_SEGMENTS = 3
+_WINDOWS_AT_ONCE = 16  # all those of a day would take 30 MB
 _SPLINE_ROUNDS = 16  # each at least halves the error
 _LEAST_COVER = 0.8  # the share of a window that its intervals must fill
 _LONGEST_CURVE_S = 4  # a spline would swing wide across a longer gap
@@ -74,8 +76,8 @@ class Spectrum(NamedTuple):
         return float(self.density @ within)
 
 
-def _evenly_sampled(times: np.ndarray, values: np.ndarray, at: np.ndarray) -> np.ndarray:
-    """By a natural cubic spline; straight lines would lose a third of the power of breathing.
+def _spline(times: np.ndarray, values: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """A natural cubic one; straight lines would lose a third of the power of breathing.
 
     SciPy has one, but importing it would add a tenth to the time that a day takes.
     """
@@ -84,12 +86,17 @@ def _evenly_sampled(times: np.ndarray, values: np.ndarray, at: np.ndarray) -> np
     for _ in range(_SPLINE_ROUNDS):
         pulls = 3 * np.diff(slopes) - steps[:-1] * bends[:-2] - steps[1:] * bends[2:]
         bends[1:-1] = pulls / (2 * (steps[:-1] + steps[1:]))
-    place = np.interp(at, times, np.arange(len(times)))
-    row = place.astype(int).clip(max=len(steps) - 1)
-    share = place - row
-    scale = (steps**2 / 3 * (steps <= _LONGEST_CURVE_S))[row]
-    curve = share * (share - 1) * scale * ((2 - share) * bends[row] + (1 + share) * bends[row + 1])
-    return values[row] + share * np.diff(values)[row] + curve
+    rows, rises = np.arange(len(times), dtype=float), np.diff(values)
+    scales = steps**2 / 3 * (steps <= _LONGEST_CURVE_S)
+
+    def evaluated(at: np.ndarray) -> np.ndarray:
+        place = np.interp(at, times, rows)
+        row = place.astype(int).clip(max=len(steps) - 1)
+        share = place - row
+        curve = share * (share - 1) * scales[row] * ((2 - share) * bends[row] + (1 + share) * bends[row + 1])
+        return values[row] + share * rises[row] + curve
+
+    return evaluated
 
 
 def spectrum_of(times: np.ndarray, intervals: np.ndarray) -> Spectrum | None:
@@ -106,14 +113,15 @@ def spectrum_of(times: np.ndarray, intervals: np.ndarray) -> Spectrum | None:
     if not len(starts):
         return None
 
-    offsets = np.arange(int(window_s * _RATE)) / _RATE
-    even = _evenly_sampled(times, 1000 * intervals, times[0] + np.arange(span_s * _RATE + 2) / _RATE)
-    windows = sliding_window_view(even, len(offsets))[((starts - times[0]) * _RATE).astype(int)]
-    offsets -= offsets.mean()
-    slope, level = windows @ offsets / (offsets @ offsets), windows.mean(1)
-    taper = np.hanning(len(offsets))
-    tapered = (windows - level[:, None] - slope[:, None] * offsets) * taper
-    density = 2 * np.mean(np.abs(np.fft.rfft(tapered)) ** 2, 0) / (_RATE * taper @ taper)
+    spline, offsets = _spline(times, 1000 * intervals), np.arange(int(window_s * _RATE)) / _RATE
+    centred, taper = offsets - offsets.mean(), np.hanning(len(offsets))
+    firsts = times[0] + np.floor((starts - times[0]) * _RATE) / _RATE
+    power = np.zeros(len(offsets) // 2 + 1)
+    for batch in np.array_split(firsts, math.ceil(len(firsts) / _WINDOWS_AT_ONCE)):
+        windows = spline(batch[:, None] + offsets)
+        slope, level = windows @ centred / (centred @ centred), windows.mean(1)
+        power += (np.abs(np.fft.rfft((windows - level[:, None] - slope[:, None] * centred) * taper)) ** 2).sum(0)
+    density = 2 * power / (len(firsts) * _RATE * taper @ taper)
     return Spectrum(np.fft.rfftfreq(len(offsets), 1 / _RATE), density)
 
 

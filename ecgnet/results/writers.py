@@ -18,7 +18,7 @@ JSON_FORMAT = 1
 ALL_FINDINGS = "findings"
 NO_FINDINGS = "No findings are stated, since the rate or the signal is implausible."
 _NEARLY_SURE = 0.99999
-_BLOCK_ROWS = 20_000
+_BLOCK_ROWS = 5_000
 
 
 def beside(main: Path, ending: str) -> Path:

@@ -169,7 +169,7 @@ def test_the_spline_is_scipys_and_the_new_measures_follow_their_definitions():
     intervals = 0.8 + slow + rng.normal(0, 0.01, 3000)
     times, at = intervals.cumsum(), np.arange(2, 2000, 0.25)
     expected = CubicSpline(times, intervals, bc_type="natural")(at)
-    np.testing.assert_allclose(rates._evenly_sampled(times, intervals, at), expected, atol=1e-5)
+    np.testing.assert_allclose(rates._spline(times, intervals)(at), expected, atol=1e-5)
     assert rates.band_powers(rates.spectrum_of(times, intervals))["vlf_ms2"] == pytest.approx(50**2 / 2, rel=0.05)
     measures = rates.variability(intervals)
     assert measures["sd1_ms"] ** 2 + measures["sd2_ms"] ** 2 == pytest.approx(2 * measures["sdnn_ms"] ** 2, rel=0.01)
