@@ -10,6 +10,7 @@ import pytest
 import torch
 
 import ecgnet
+from ecgnet.cli import batch
 from ecgnet.datasets.patients import from_ds2
 from ecgnet.inference.models import MODELS, PACKAGED, open_session
 from ecgnet.nn.detector.graph import Detector
@@ -123,9 +124,9 @@ def test_a_cuda_session_keeps_float32_and_searches_no_convolutions(monkeypatch):
 
 @pytest.mark.parametrize(("device", "options", "workers"), [("cpu", [], 4), ("cuda", [], 1), ("cuda", ["--jobs=3"], 3)])
 def test_a_gpu_gets_one_process_by_default(run, monkeypatch, tmp_path, device, options, workers):
-    started = []
-    monkeypatch.setattr("ecgnet.cli.batch.usable_cores", lambda: 4)
-    monkeypatch.setattr("ecgnet.cli.batch._outcomes", lambda _task, _jobs, count: started.append(count) or [])
+    started, outcomes = [], batch._outcomes
+    monkeypatch.setattr(batch, "usable_cores", lambda: 4)
+    monkeypatch.setattr(batch, "_outcomes", lambda task, jobs, count: started.append(count) or outcomes(task, jobs, 1))
     monkeypatch.setattr("ecgnet.cli.tasks.AnnotateTask.loaded_model", lambda _: None)
     run("annotate", *(tmp_path / f"{n}.csv" for n in range(40)), "-o", tmp_path, "--device", device, *options)
     assert started == [workers]
