@@ -1,7 +1,6 @@
 """EDF, EDF+ and BDF, read in pieces.
 
-Libraries load a whole BDF file, or a whole EDF+D file, and accept a truncated one. The data records
-are plain integers, so they are read here directly.
+Libraries load a whole BDF or EDF+D file into memory. The data records are plain integers, so they are read here.
 """
 
 import re
@@ -100,7 +99,15 @@ class _File:
         channel = next(i for i, label in enumerate(self.fields["label"]) if label.endswith("DF Annotations"))
         stamps = [_ONSET.match(row.tobytes()) for row in self.channel_bytes(channel, 0, self.n_records)]
         onsets = np.array([float(stamp[0]) if stamp else np.nan for stamp in stamps])
-        gaps = np.diff(onsets) - self.seconds
+        waited = onsets - np.arange(len(onsets)) * self.seconds
+        # A lone onset that is missing or out of order, while the time goes on around it, is a damaged one.
+        around = np.r_[waited[:1], waited, np.inf]
+        is_stray = (around[2:] - around[:-2] > -_ONSET_ROUNDING_S) & ~np.isclose(
+            waited, waited.clip(around[:-2], around[2:]), 0, _ONSET_ROUNDING_S
+        )
+        if is_stray.any():
+            doubt("some data records have a damaged time; each is taken to follow the one before")
+        gaps = np.diff(np.where(is_stray, around[:-2], waited))
         if not (gaps > -_ONSET_ROUNDING_S).all():
             raise InputError("its data records overlap or have no time; export the recording again")
         return np.r_[0, np.cumsum(self.seconds + gaps * (gaps > _ONSET_ROUNDING_S))][: len(onsets)]

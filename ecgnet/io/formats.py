@@ -2,11 +2,13 @@
 
 import gzip
 import re
+import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
-from ecgnet.errors import InputError, parsing
+from ecgnet.errors import InputError, doubt, parsing
 from ecgnet.io import (
     arrays,
     bids,
@@ -64,12 +66,20 @@ def _open_textual(file: IO[bytes], path: Path, head: bytes, lead: str | None) ->
 
 
 def _open_compressed(path: Path, lead: str | None) -> Source:
-    with parsing("the compressed file"), gzip.open(path) as file:
-        head = file.read(_HEAD_BYTES)
-        while file.read(PIECE_BYTES):  # unpacking is far quicker than parsing
-            check_size(file.tell(), "a compressed file")
+    with parsing("the compressed file"), gzip.open(path) as packed, tempfile.TemporaryFile() as salvaged:
+        file: Any = packed
+        try:
+            while packed.read(PIECE_BYTES):  # unpacking is far quicker than parsing
+                check_size(packed.tell(), "a compressed file")
+        except EOFError:
+            doubt("the compressed file is cut short, as after a crash; it is read as far as it goes")
+            packed.seek(0)
+            with suppress(EOFError):
+                (file := salvaged).writelines(iter(packed.read1, b""))
         file.seek(0)
-        return _open_textual(file, path, head, lead)  # type: ignore[arg-type]
+        head = file.read(_HEAD_BYTES)
+        file.seek(0)
+        return _open_textual(file, path, head, lead)
 
 
 def _open_plain(path: Path, head: bytes, lead: str | None) -> Source:

@@ -9,7 +9,7 @@ import wfdb
 from scipy.io import savemat
 
 import ecgnet
-from ecgnet import InputError
+from ecgnet import InputError, InputWarning
 from ecgnet.inference.reading import open_recording
 from ecgnet.io.source import ReadOptions
 from tests.synthetic import synthetic_ecg, write_record
@@ -93,6 +93,23 @@ def test_an_interrupted_edf_has_gaps(tmp_path):
     for old, new in ((b"EDF+C", b"EDF+D"), (b"+5\x14\x14", b"+8\x14\x14"), (b"+4\x14\x14", b"+7\x14\x14")):
         edit(path, old, new)
     close(ecgnet.read(path).signal, np.insert(ECG.signal, 4 * 256, np.full(3 * 256, np.nan)))
+
+
+@pytest.mark.parametrize("stamp", [b"+9", b"+0", b"xx"])
+def test_one_damaged_onset_does_not_lose_an_edf(tmp_path, stamp):
+    path = write_edf(tmp_path / "a.edf", [edfio.EdfAnnotation(0, None, "start")])
+    edit(path, b"EDF+C", b"EDF+D")
+    edit(path, b"+2\x14\x14", stamp + b"\x14\x14")
+    with pytest.warns(InputWarning, match="damaged time"):
+        close(ecgnet.read(path).signal)
+
+
+def test_an_edf_whose_time_starts_again_is_refused(tmp_path):
+    path = write_edf(tmp_path / "a.edf", [edfio.EdfAnnotation(0, None, "start")])
+    for old, new in ((b"EDF+C", b"EDF+D"), (b"+3\x14", b"+0\x14"), (b"+4\x14", b"+1\x14"), (b"+5\x14", b"+2\x14")):
+        edit(path, old, new)
+    with pytest.raises(InputError, match="overlap or have no time"):
+        ecgnet.read(path)
 
 
 @pytest.mark.parametrize("arrange", [lambda x: x, lambda x: x[None], lambda x: np.c_[np.arange(len(x)) / 256, x]])
@@ -259,8 +276,9 @@ def test_an_edf_with_rounded_onsets_padding_and_a_shift_jis_unit(tmp_path):
     path.write_bytes(path.read_bytes() + bytes(1024))
     close(ecgnet.read(path).signal)
     path.write_bytes(path.read_bytes() + b"samples")
-    with pytest.raises(InputError, match="overlap or have no time"):
-        ecgnet.read(path)
+    with pytest.warns(InputWarning) as caught:  # the padding now counts as a data record, which has no time
+        close(ecgnet.read(path).signal[: len(ECG.signal)])
+    assert "damaged time" in str(caught[-1].message)
 
 
 def test_an_edf_whose_recorder_never_counted_its_records(tmp_path):

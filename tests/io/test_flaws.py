@@ -66,8 +66,9 @@ def test_phases_with_no_clock_keep_every_row(path):
         (PLAIN.replace("\n2.000,", "\n-400,"), "out of order"),
         (PLAIN.replace("\n2.000,", "\n900,").replace("\n2.004,", "\n-900,"), "out of order"),
         (PLAIN + "4.000,1.2e", "the last"),
+        (PLAIN.replace("\n2.000,", "\n#DIV/0!,"), "from line 502"),
     ],
-    ids=["zeros", "a stamp early", "stamps late and early", "a cut line"],
+    ids=["zeros", "a stamp early", "stamps late and early", "a cut line", "no stamp"],
 )
 def test_one_flaw_in_a_table_is_a_doubt(path, content, words):
     path.write_text(content)
@@ -75,6 +76,23 @@ def test_one_flaw_in_a_table_is_a_doubt(path, content, words):
         recording = ecgnet.read(path)
     np.testing.assert_allclose(recording.signal[: len(SIGNAL)], SIGNAL)
     assert recording.fs == 250 and len(recording) <= len(SIGNAL) + 1 and words in recording.doubts[0]
+
+
+@pytest.mark.parametrize("damage", ["x", "1.2.", "\x07", "\ufffd"])
+@pytest.mark.parametrize("has_clock", [True, False])
+def test_a_garbled_number_is_one_missing_sample(path, damage, has_clock):
+    lines = (PLAIN if has_clock else "ecg\n" + rows(lambda t, v: f"{v}")).split("\n")
+    lines[501] = f"{'2.000,' * has_clock}{damage}0.51"
+    path.write_text("\n".join(lines), "utf-8")
+    with pytest.warns(InputWarning, match="from line 502"):
+        np.testing.assert_allclose(ecgnet.read(path, fs=250).signal, np.where(TIME == 2, np.nan, SIGNAL))
+
+
+def test_a_compressed_file_that_was_cut_short_is_read_as_far_as_it_goes(path):
+    path.write_bytes(gzip.compress(PLAIN.encode())[:-200])
+    with pytest.warns(InputWarning, match="cut short"):
+        signal = ecgnet.read(path).signal
+    np.testing.assert_allclose(signal[:800], SIGNAL[:800])
 
 
 @pytest.mark.parametrize("block_rows", [timebase.BLOCK_ROWS, 24_000])

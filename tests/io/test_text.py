@@ -222,8 +222,9 @@ def test_options_that_differ_from_the_file_are_reported(read):
         (rows(lambda t, v: f"{round(t * 250)},{v}"), "--fs"),
         ("time,a,b\n" + rows(lambda t, v: f"{t},{np.sin(t)},{np.cos(t)}"), "--lead"),
         ("time,pleth\n" + rows(lambda t, v: f"{t},{v}"), "no channel is an ECG"),
-        (PLAIN.replace("\n2.000,", "\n2.000,x"), "line 502"),
-        (PLAIN.replace("\n0.000,", "\n#DIV/0!,"), "line 2"),
+        (PLAIN.replace("\n2.000,", "\n2.000,error\n2.002,"), "line 502"),
+        (PLAIN.replace("00,", "00,x"), "line 2 has 'x"),
+        (PLAIN.replace("\n0.000,", "\n0.000,#DIV/0!\n0.002,"), "line 2"),
         (PLAIN + PLAIN.partition("\n")[2], "backwards"),
         (
             PLAIN.replace("\n2.000,", "\n" + rows(lambda t, v: f"{t:.3f},{v}", TIME[400:500], SIGNAL[:100]) + "2.000,"),
@@ -240,7 +241,7 @@ def test_options_that_differ_from_the_file_are_reported(read):
         ("t,type,value\n" + rows(lambda t, v: f"{t},{'ab'[round(t * 250) % 2]},{v}"), "several streams; choose --lead"),
         ('date,frequency,signal\n1,250,"[1,2]"\n2,250,"[3,4]"\n', "several recordings"),
         ("<?xml version='1.0'?>\n<a>\n" + rows(lambda t, v: f"{t},{v}") + "</a>", "neither HL7"),
-        (gzip.compress(PLAIN.encode())[:-200], "compressed file"),
+        (gzip.compress(PLAIN.encode())[:-8] + bytes(8), "compressed file"),
     ],
     ids=lambda value: value if len(value) < 25 else "",
 )

@@ -15,6 +15,7 @@ _SAMPLED_BYTES = 1 << 14
 _NARROW = ("ascii", "utf_8", "cp1252", "latin_1")
 _WIDE = ("utf_16", "utf_16_le", "utf_16_be", "utf_32")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_MOST_STRAY_SHARE = 0.001  # of control characters, as a glitch on a serial line leaves them
 _RESPELT = str.maketrans({"\u2212": "-", "\u2013": "-", "\ufeff": "", "\x1a": ""})
 _BREAK = "\n" * 100  # empty rows, which are a gap in a table that has no clock
 
@@ -40,10 +41,12 @@ def first_lines(file: IO[bytes]) -> list[str]:
 
 def _normalised(text: str) -> str:
     if _CONTROL.search(text):
-        if _CONTROL.search(text.replace("\0", "")) or "\0" in text.rstrip("\0")[:100]:
+        n_stray = len(_CONTROL.findall(text.replace("\0", "")))
+        if n_stray > _MOST_STRAY_SHARE * len(text) or "\0" in text.rstrip("\0")[:100]:
             raise InputError("this is a binary file, or text with control characters; export it as WFDB, EDF or CSV")
-        doubt("the file has zero bytes in place of some rows, as after a crash; those rows are missing")
-        text = re.sub("\0+", _BREAK, text)
+        if "\0" in text:
+            doubt("the file has zero bytes in place of some rows, as after a crash; those rows are missing")
+        text = _CONTROL.sub("\ufffd", re.sub("\0+", _BREAK, text))
     return unicodedata.normalize("NFKC", text.translate(_RESPELT)) if "\x1a" in text or not text.isascii() else text
 
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from ecgnet.io.text import cells
 
+MOST_BAD_CELLS = 1000
+_GARBLED = re.compile("^[^#]*[\\d\ufffd]")  # a spreadsheet's #DIV/0! is a word
 _SAMPLE_CELLS = 50
 _DAY_S, _HOUR_S = 86_400, 3600
 _LONG_INTEGER = re.compile(r"\d{15,19}")
@@ -48,13 +50,15 @@ def grouping_mark(joined: str) -> str | None:
 
 
 class NumberParser:
-    """``fault`` names the first cell that is neither a number nor a mark for a missing one."""
+    """A bad cell is neither a number nor a mark for a missing one. ``fault`` names the first."""
 
     expected = "a number"
 
     def __init__(self, from_first: bool = False) -> None:
         self.fault: str | None = None
         self.faulty_line = 0
+        self.n_bad = 0
+        self.has_words = False  # among the bad cells, and not only garbled numbers
         self._from_first = from_first
         self._first: Any = None
         self._grouping: str | None = None
@@ -86,13 +90,14 @@ class NumberParser:
             return np.where(np.isinf(column), np.nan, column)
         text = column.tolist()
         values = self._values(text) if text else np.empty(0)
-        if self.fault:
+        if self.n_bad > MOST_BAD_CELLS:
             return values
-        for at in np.flatnonzero(np.isnan(values)).tolist():
-            if not cells.is_missing(cells.clean(text[at])):
-                found = f"has {text[at][:30]!r} where {self.expected} should be"
-                self.fault, self.faulty_line = f"line {lines[at]} {found}; correct or empty that cell", lines[at]
-                break
+        bad = [at for at in np.flatnonzero(np.isnan(values)).tolist() if not cells.is_missing(cells.clean(text[at]))]
+        self.n_bad += len(bad)
+        self.has_words |= not all(_GARBLED.search(text[at]) for at in bad)
+        if bad and not self.fault:
+            found = f"has {text[bad[0]][:30]!r} where {self.expected} should be"
+            self.fault, self.faulty_line = f"line {lines[bad[0]]} {found}; correct or empty that cell", lines[bad[0]]
         return values
 
 

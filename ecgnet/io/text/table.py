@@ -17,7 +17,7 @@ from ecgnet.io.text.columns import Column, is_time_name, source_of_columns
 from ecgnet.io.text.decoding import blocks_of_lines
 from ecgnet.io.text.dialects import layout_of
 from ecgnet.io.text.layout import Layout
-from ecgnet.io.text.numbers import ClockParser, NumberParser, grouping_mark, parser_for
+from ecgnet.io.text.numbers import MOST_BAD_CELLS, ClockParser, NumberParser, grouping_mark, parser_for
 from ecgnet.io.text.rows import column_of, read_rows
 from ecgnet.io.text.streams import StreamFilter, is_empty, stream_filter
 from ecgnet.io.text.timebase import looks_like_time
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 _MOST_CLOSING_LINES = 5
+_ROWS_PER_BAD_CELL = 1000
 _DECIMAL = re.compile(r"(?m)\.(?!\d{3}$)\d|^-?0\.")
 _MOST_SPACING_ROWS = 3  # more empty rows than this are missing samples
 
@@ -82,8 +83,12 @@ def _columns(layout: Layout, parsers: list[NumberParser], spools: list[Spool], l
     for index, ((name, unit), parser, spool) in enumerate(zip(layout.labels, parsers, spools, strict=True)):
         if column := layout.convert(index, spool) if layout.convert else Column(name, spool, unit):
             column.is_empty = spool.is_empty
+            # A word among the samples may be a marker or a formula's error, so only the user knows what to do.
+            is_damage = is_time_name(name) or not parser.has_words
             if parser.faulty_line == last_line and not spool.is_empty:
                 doubt(f"line {last_line}, the last, is cut short or damaged")
+            elif is_damage and 0 < parser.n_bad <= min(MOST_BAD_CELLS, len(spool) / _ROWS_PER_BAD_CELL):
+                doubt(f"{parser.n_bad} damaged cell(s), from line {parser.faulty_line} on, are read as empty")
             else:
                 column.fault = parser.fault
             if isinstance(parser, ClockParser):
