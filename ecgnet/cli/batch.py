@@ -1,10 +1,7 @@
 """Running a task over many recordings, going on past those that fail."""
 
-import multiprocessing
-import os
 import warnings
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from pathlib import Path
 from typing import NamedTuple
@@ -12,11 +9,8 @@ from typing import NamedTuple
 from ecgnet.cli.messages import say
 from ecgnet.cli.tasks import Task
 from ecgnet.errors import InputError, InputWarning, naming
-from ecgnet.inference.chunks import usable_cores
 from ecgnet.jobs import Job, check_spares_inputs, plan_jobs
-from ecgnet.results.manifest import Manifest
-
-_INPUTS_PER_WORKER = 8  # fewer do not repay a process's start
+from ecgnet.workers import process_pool, worthwhile_workers
 
 
 class _Outcome(NamedTuple):
@@ -38,16 +32,11 @@ def _attempt(task: Task, job: Job, progress: bool) -> _Outcome:
     return _Outcome([*notes, f"{job.source}: {found}"])
 
 
-def _limit_threads(count: int) -> None:
-    os.environ["OMP_NUM_THREADS"] = str(count)
-
-
 def _outcomes(task: Task, jobs: Sequence[Job], workers: int) -> Iterator[_Outcome]:
     if workers <= 1:
         yield from (_attempt(task, job, progress=True) for job in jobs)
         return
-    threads = max(1, usable_cores() // workers)
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _limit_threads, (threads,))
+    pool = process_pool(workers)
     try:
         for job, future in [(job, pool.submit(_attempt, task, job, False)) for job in jobs]:
             try:
@@ -75,15 +64,15 @@ def run_batch(task: Task, inputs: Sequence[Path], jobs: int | None, shard: tuple
         say(f"skipping {len(mine) - len(pending)} finished of {len(mine)}")
     if getattr(task, "device", "cpu") == "cuda":
         jobs = jobs or 1  # each process would hold a CUDA context of its own
-    workers = min(jobs, len(pending)) if jobs else min(usable_cores(), len(pending) // _INPUTS_PER_WORKER)
+    workers = min(jobs, len(pending)) if jobs else worthwhile_workers(len(pending))
     failures = []
     for job, outcome in zip(pending, _outcomes(task, pending, workers), strict=True):
         for message in outcome.messages:
             say(message)
         if outcome.failure:
             failures.append(outcome.failure)
-            if task.folder and task.targets(job.name)[0].name.startswith(f"{job.name}.beats") and len(planned) > 1:
-                Manifest.note_failure(task.folder, job.name, outcome.failure.removeprefix(f"{job.source}: "))
+            if len(planned) > 1:
+                task.note_failure(job, outcome.failure.removeprefix(f"{job.source}: "))
     if failures and len(planned) == 1:
         raise InputError(failures[0])
     if failures:

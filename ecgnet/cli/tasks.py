@@ -67,6 +67,11 @@ class Task:
     def process(self, job: Job, recording: Recording, progress: bool) -> Found:
         raise NotImplementedError
 
+    def note_failure(self, job: Job, cause: str) -> None:
+        """Beside the beats of the other recordings, from which the table of a study is made."""
+        if self.folder and self.kind == "beats":
+            Manifest.note_failure(self.folder, job.name, cause)
+
     def _write(self, name: str, found: Found, source: InputFile) -> Path:
         main = self.targets(name)[0]
         if found.beats is None:
@@ -128,6 +133,8 @@ class AnnotateTask(Task):
 
 @dataclass(frozen=True, kw_only=True)
 class ReportTask(AnnotateTask):
+    kind = "report"
+
     labels: Path | None  # a file, or a folder of outputs; by default the corrections in the output folder
     details: Details
 

@@ -30,6 +30,7 @@ def reference_timeline(annotations: Annotations, fs: float, duration_s: float, f
         time=time,
         aami=np.array(list(AAMI))[class_indices(symbol, AAMI)],
         reliable=~stretches.overlaps(fibrillation, time, time),
+        undetermined=np.zeros(len(time), bool),
         corrected=np.ones(len(time), bool),  # so that every label stands
         shape=np.zeros(len(time), np.uint8),
         block=np.zeros(len(time), np.uint8),
@@ -50,6 +51,7 @@ def _reference_findings(annotations: Annotations, beats: Beats, rhythms: list[St
     events = kinds.find_events(reference_timeline(annotations, beats.fs, beats.duration_s, marked[_VF]))
     found = {kind: stretches_of(events, kind) for kind in kinds.KINDS} | {_VF: marked[_VF], _AF: marked[_AF]}
     del found[kinds.POLYMORPHIC_TACHYCARDIA.name]  # no reference tells the shapes
+    del found[kinds.UNDETERMINED_TACHYCARDIA.name]
     for kind in kinds.BLOCKS.values():  # most databases mark such beats N, and an episode may be a whole record
         del found[kind.name]
     if all(stretch.reason == _VF for stretch in rhythms):  # nothing says that there was no atrial fibrillation

@@ -66,7 +66,9 @@ def _intervals_at(recording: Recording, beats: Beats, rows: np.ndarray) -> Inter
 
 def with_intervals(recording: Recording, beats: Beats) -> Beats:
     """From the first lead, at evenly spaced places: a few reliable N beats that follow one another."""
-    ordered = beats.rows(np.unique(beats.sample, return_index=True)[1])
+    if not beats.is_plausible:
+        return beats
+    ordered = beats.in_time_order()
     rows = np.flatnonzero(np.isfinite(between_two(ordered.is_reliably("N"), ordered.rr)))
     n_places = min(
         max(_FEWEST_PLACES, round(beats.duration_s / _PLACE_EVERY_S)), -(-len(rows) // (2 * _BEATS_PER_PLACE))
@@ -76,5 +78,4 @@ def with_intervals(recording: Recording, beats: Beats) -> Beats:
         for part in np.array_split(rows, n_places or 1)
     )
     nearby = (place[place < place[0] + 4 * _BEATS_PER_PLACE] for place in places if len(place))
-    found = (_intervals_at(recording, ordered, place) for place in nearby if beats.is_plausible)
-    return replace(beats, intervals=tuple(found))
+    return replace(beats, intervals=tuple(_intervals_at(recording, ordered, place) for place in nearby))

@@ -127,7 +127,8 @@ class NeighbourSmoothing:
         self._remember(features[is_reference], probability[is_reference])
 
         is_usual = np.isin(beats.aami_classes, ["N", "Q"])
-        doubtful = np.flatnonzero((probabilities[:, is_usual].sum(1) < _SURE) & (own_probability < _SURE))
+        is_doubtful = (probabilities[:, is_usual].sum(1) < _SURE) & (own_probability < _SURE)
+        doubtful = np.flatnonzero(is_doubtful & ~beats.is_undetermined[whole])
         if not len(doubtful):
             return beats
         smoothed = _smoothed(_with_equal_leads(features), probability, is_reference, n_earlier + doubtful)

@@ -40,6 +40,7 @@ class Timeline:
     time: np.ndarray
     aami: np.ndarray  # one letter a beat
     reliable: np.ndarray
+    undetermined: np.ndarray  # whether the beat is as likely S as V
     corrected: np.ndarray  # whether a person set the label
     shape: np.ndarray  # the number of a reliable V beat's shape; else 0
     block: np.ndarray  # the bundle branch block in force at each beat; 0 for none

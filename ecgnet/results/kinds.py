@@ -64,6 +64,16 @@ VENTRICULAR_TACHYCARDIA = Kind(
     hourly=("VT", None),
     wfdb_note="(VT",
 )
+UNDETERMINED_TACHYCARDIA = Kind(
+    "undetermined_tachycardia",
+    "Tachycardia of undetermined origin",
+    f"{patterns.FEWEST_UNDETERMINED} or more beats at {TACHYCARDIA_BPM} bpm or more that may be ventricular or "
+    "supraventricular; they are counted as neither",
+    patterns.undetermined_tachycardias,
+    is_serious=True,
+    lane="VT or SVT",
+    colour="#8a5a9e",
+)
 PAUSE = Kind(
     "pause",
     "Pause",
@@ -150,6 +160,7 @@ BLOCKS = {
 _ROWS = (
     VENTRICULAR_FIBRILLATION,
     VENTRICULAR_TACHYCARDIA,
+    UNDETERMINED_TACHYCARDIA,
     PAUSE,
     AV_BLOCK,
     ATRIAL_FIBRILLATION,

@@ -27,7 +27,8 @@ class EventWatcher:
         self._recent = replace(
             beats.rows(beats.time >= start_s - 1e-9), unreadable=clipped(beats.unreadable, start_s, beats.duration_s)
         )
-        return find_events(self._recent.timeline(start_s))
+        line = self._recent.timeline(start_s)
+        return self._recent.review.applied(line, find_events(line))
 
     def _grown(self, known: Event, event: Event, new: Beats) -> Event:
         if event.start_s <= known.start_s:

@@ -133,7 +133,20 @@ class Review:
             same = {(event.start_s, event.stop_s): event for event in found if event.kind == kind}
             long_enough = [each for each in episodes if each.stop_s - each.start_s > SAME_EVENT_S]
             events += [same.get(each[:2]) or _episode(line, kind, each) for each in long_enough]
-        return sorted(filter(self._stands, events))
+        return _without_conducted_runs(sorted(filter(self._stands, events)))
+
+
+def _without_conducted_runs(events: list[Event]) -> list[Event]:
+    """Within atrial fibrillation or flutter, a run of quick conducted beats is no rhythm of its own."""
+    if not (atrial := stretches_of(events, *_ATRIAL)):
+        return events
+    middles = np.array([(event.start_s + event.stop_s) / 2 for event in events])
+    is_within = stretches.overlaps(atrial, middles, middles).tolist()
+    return [
+        event
+        for event, within in zip(events, is_within, strict=True)
+        if not (within and KINDS[event.kind].letter == "S")
+    ]
 
 
 def _marked(episodes: list[Stretch], marks: list[Mark]) -> list[Stretch]:

@@ -25,6 +25,7 @@ from ecgnet.results.shapes import shapes_in
 from ecgnet.stretches import Stretch, overlaps
 
 _HOUR_S = 3600
+_UNDETERMINED_PROBABILITY = 0.35  # of S, and of V
 PER_BEAT = ("sample", "probabilities", "reliable", "rr")
 OPTIONAL = {"corrected": bool, "shape": np.uint8, "block": np.uint8}  # None stands for zeros of this type
 
@@ -114,6 +115,14 @@ class BeatTable:
         return self.reliable & (np.array(self.aami_classes) == letter)[self.probabilities.argmax(1)]
 
     @property
+    def is_undetermined(self) -> np.ndarray:
+        """Whether each beat is unreliable, and about as likely supraventricular as ventricular."""
+        is_undetermined = ~self.reliable
+        either = self.probabilities[is_undetermined] @ (np.array(self.aami_classes)[:, None] == ["S", "V"])
+        is_undetermined[is_undetermined] = either.min(1) >= _UNDETERMINED_PROBABILITY
+        return is_undetermined
+
+    @property
     def is_readable(self) -> np.ndarray:
         return self.reliable | ~overlaps(self.unreadable, self.time, self.time)
 
@@ -151,14 +160,18 @@ class BeatTable:
         present = (name for name in (*PER_BEAT, *OPTIONAL) if getattr(self, name) is not None)
         return replace(self, rhythm=rhythm, **{name: getattr(self, name)[index] for name in present})
 
+    def in_time_order(self) -> Self:
+        """With each beat once. Given positions may come in any order, and twice."""
+        return self if (np.diff(self.sample) > 0).all() else self.rows(np.unique(self.sample, return_index=True)[1])
+
     def timeline(self, start_s: float = 0.0) -> Timeline:
-        is_ascending = (np.diff(self.sample) > 0).all()
-        beats = self if is_ascending else self.rows(np.unique(self.sample, return_index=True)[1])
+        beats = self.in_time_order()
         aami = np.array(self.aami_classes)[beats.probabilities.argmax(1)]
         return Timeline(
             time=beats.time,
             aami=aami,
             reliable=beats.reliable,
+            undetermined=beats.is_undetermined,
             corrected=beats.is_corrected,
             shape=beats.ventricular_shape,
             block=beats._blocks(),

@@ -154,10 +154,17 @@ def _about(beats: BeatTable, events: list[Event]) -> dict[str, Any]:
     }
 
 
+def summaries_of(beats: BeatTable, events: list[Event]) -> dict[str, Any]:
+    """All that the table of a study needs: the whole recording's summary, and each hour's."""
+    about, edges = _about(beats, events), beats.hour_edges()
+    summaries = beats.summaries(edges, events) if len(edges) > 2 else [about["summary"]]
+    hours = [{"start_s": start_s, "summary": own} for start_s, own in zip(edges, summaries, strict=False)]
+    return about | {"hours": hours, "details": beats.review.details._asdict()}
+
+
 def summary_json(beats: BeatTable, events: list[Event], digest: Callable[[], str]) -> Iterator[bytes]:
     """``digest`` gives that of the file of beats, so that a reader can tell whether that has been edited since."""
-    more = {"details": beats.review.details._asdict(), "beats_sha256": digest()}
-    yield f"{json.dumps(_about(beats, events) | more, allow_nan=False)}\n".encode()
+    yield f"{json.dumps(summaries_of(beats, events) | {'beats_sha256': digest()}, allow_nan=False)}\n".encode()
 
 
 def beats_json(beats: BeatTable) -> Iterator[bytes]:

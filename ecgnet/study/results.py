@@ -139,7 +139,7 @@ class Result:
     def is_from_a_review(self) -> bool:
         return self._journal is not None
 
-    @property
+    @cached_property
     def file(self) -> Path:
         """Whose labels stand."""
         complete = [path for path in self._corrected if path.suffix != ".beats"] or self._corrected

@@ -2,22 +2,19 @@
 
 import csv
 import io
-import multiprocessing
 import os
 import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, dataclass, replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ecgnet.api import annotate
 from ecgnet.errors import InputError, InputWarning, parsing
-from ecgnet.inference.chunks import usable_cores
 from ecgnet.inference.models import Model
 from ecgnet.inference.reading import open_recording
 from ecgnet.io.folders import files_under, find_recordings
@@ -29,9 +26,11 @@ from ecgnet.progress import with_progress
 from ecgnet.results.beats import Beats
 from ecgnet.results.manifest import Manifest
 from ecgnet.results.protocol import Protocol
+from ecgnet.results.writers import summaries_of
 from ecgnet.review.labels import read_labels
 from ecgnet.study.results import Result, results_among
 from ecgnet.study.rows import Row, columns, row_of
+from ecgnet.workers import process_pool, worthwhile_workers
 
 if TYPE_CHECKING:
     import pandas
@@ -42,7 +41,7 @@ _ALTERED = re.compile(
     r"(?is)\s*[=+@-].*|0\d+|\d{12,}|\d+([.,:/ -]\d+)+|\d+e\d+|true|false|"
     r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[ -]?\d+"
 )
-_RECORDINGS_PER_WORKER, _RESULTS_PER_WORKER = 8, 1000  # fewer do not repay a process's start
+_RESULTS_PER_RECORDING = 125  # so many stored results take as long as labelling one recording
 
 
 class Entry(NamedTuple):
@@ -147,18 +146,20 @@ def _beats(entry: Entry, settings: Settings) -> Beats:
     return annotate(recording, model=_model(settings))
 
 
+def _hour_row(hour: int, start_s: float, summary: dict[str, Any], about: dict[str, Any]) -> Row:
+    start = about["start"] and (datetime.fromisoformat(about["start"]) + timedelta(seconds=start_s)).isoformat()
+    return {"hour": hour, "start_s": start_s} | row_of(summary, about | {"start": start})
+
+
 def _rows(entry: Entry, settings: Settings) -> list[Row]:
-    about = None if settings.hourly or not entry.result else entry.result.summary()
-    if about and dict(settings.protocol).items() <= about["summary"]["protocol"].items():
-        return [row_of(about["summary"], about)]
-    beats = _beats(entry, settings)
-    beats = replace(beats, protocol=replace(beats.protocol, **dict(settings.protocol)))
-    edges, rows = beats.hour_edges() if settings.hourly else [0.0, beats.duration_s], []
-    for hour, (start_s, summary) in enumerate(zip(edges, beats.summaries(edges), strict=False)):
-        start = beats.start and (beats.start + timedelta(seconds=start_s)).isoformat()
-        row = row_of(summary, {"model": beats.model, "start": start, "details": beats.review.details._asdict()})
-        rows.append({"hour": hour, "start_s": start_s} | row if settings.hourly else row)
-    return rows
+    about = entry.result and entry.result.summary()
+    if not (about and dict(settings.protocol).items() <= about["summary"]["protocol"].items()):
+        beats = _beats(entry, settings)
+        beats = replace(beats, protocol=replace(beats.protocol, **dict(settings.protocol)))
+        about = summaries_of(beats, beats.events())
+    if settings.hourly:
+        return [_hour_row(hour, **each, about=about) for hour, each in enumerate(about["hours"])]
+    return [row_of(about["summary"], about)]
 
 
 def rows_of_entry(settings: Settings, entry: Entry) -> list[Row]:
@@ -177,19 +178,15 @@ def rows_of_entry(settings: Settings, entry: Entry) -> list[Row]:
     return [{"recording": entry.name, "error": ""} | row for row in rows]
 
 
-def _use_one_thread() -> None:
-    os.environ["OMP_NUM_THREADS"] = "1"
-
-
 def rows_of(entries: Sequence[Entry], settings: Settings, jobs: int | None = 1, *, progress: bool = False) -> list[Row]:
     n_recordings = sum(entry.result is None for entry in entries)
     if n_recordings:
         _model(settings)  # a bad model is one error, not one a row
-    repaid = n_recordings // _RECORDINGS_PER_WORKER + len(entries) // _RESULTS_PER_WORKER
-    work, workers = partial(rows_of_entry, settings), min(jobs or min(usable_cores(), repaid), len(entries))
+    work = partial(rows_of_entry, settings)
+    workers = min(jobs or worthwhile_workers(n_recordings + len(entries) // _RESULTS_PER_RECORDING), len(entries))
     if workers <= 1:
         return [row for entry in with_progress(entries, "summarising", progress) for row in work(entry)]
-    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _use_one_thread) as pool:
+    with process_pool(workers) as pool:
         parts = pool.map(work, entries, chunksize=1 if n_recordings else 50)
         return [
             row for _, part in zip(with_progress(entries, "summarising", progress), parts, strict=True) for row in part

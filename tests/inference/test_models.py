@@ -125,7 +125,7 @@ def test_a_cuda_session_keeps_float32_and_searches_no_convolutions(monkeypatch):
 @pytest.mark.parametrize(("device", "options", "workers"), [("cpu", [], 4), ("cuda", [], 1), ("cuda", ["--jobs=3"], 3)])
 def test_a_gpu_gets_one_process_by_default(run, monkeypatch, tmp_path, device, options, workers):
     started, outcomes = [], batch._outcomes
-    monkeypatch.setattr(batch, "usable_cores", lambda: 4)
+    monkeypatch.setattr("ecgnet.workers.usable_cores", lambda: 4)
     monkeypatch.setattr(batch, "_outcomes", lambda task, jobs, count: started.append(count) or outcomes(task, jobs, 1))
     monkeypatch.setattr("ecgnet.cli.tasks.AnnotateTask.loaded_model", lambda _: None)
     run("annotate", *(tmp_path / f"{n}.csv" for n in range(40)), "-o", tmp_path, "--device", device, *options)

@@ -63,6 +63,21 @@ def test_ventricular_tachycardia(labels, interval, tachycardias):
     assert kinds_and_beats(beats, "ventricular_tachycardia") == tachycardias
 
 
+def test_the_fast_part_of_a_slow_ventricular_run_is_a_tachycardia():
+    beats = beats_from("NVVVVVVVVN", [np.nan, 0.7, 0.75, 0.75, 0.75, 0.5, 0.5, 0.75, 0.75, 1])
+    assert kinds_and_beats(beats, "ventricular_tachycardia") == [(3, 120)]
+
+
+@pytest.mark.parametrize(("count", "interval", "expected"), [(20, 0.4, [(20, 150)]), (4, 0.4, []), (20, 0.7, [])])
+def test_beats_that_are_as_likely_s_as_v_make_a_tachycardia_and_count_as_neither(count, interval, expected):
+    beats = beats_from(f"NN{'s' * count}N", [np.nan, 1, *[interval] * count, 1])
+    beats.probabilities[2:-1] = [0.1, 0.46, 0.44, 0, 0]
+    assert kinds_and_beats(beats, "undetermined_tachycardia") == expected
+    assert beats.summary()["counts"] == {"N": 3, "S": 0, "V": 0, "F": 0, "Q": 0}
+    decided = beats.relabelled(np.arange(2, 2 + count), "V")
+    assert kinds_and_beats(decided, "undetermined_tachycardia") == []
+
+
 def test_a_sinus_beat_after_a_pause_parts_two_tachycardias():
     beats = beats_from("VVVNVVV", [np.nan, 0.4, 0.4, 1, 0.4, 0.4, 0.4])
     assert kinds_and_beats(beats, "ventricular_tachycardia") == [(3, 150)] * 2
@@ -98,6 +113,11 @@ def test_a_standstill_until_the_end_is_a_pause_unless_the_positions_were_given()
 def with_fibrillation(probability, duration_s, labels=None):
     rhythm = {"atrial_fibrillation": np.array(probability), "paced": np.zeros(len(probability))}
     return beats_from(labels or "N" * len(probability), rhythm=rhythm, duration_s=duration_s)
+
+
+def test_a_run_of_s_within_atrial_fibrillation_is_no_second_rhythm():
+    beats = with_fibrillation([0.999] * 30 + [0.001] * 30, 70, ("N" * 12 + "SSSS" + "N" * 14) * 2)
+    assert [event.start_s for event in beats.events() if event.kind == "supraventricular_run"] == [43]
 
 
 def test_episodes_of_atrial_fibrillation_and_their_burden():

@@ -95,6 +95,12 @@ def test_hours_add_up(tmp_path):
     assert hours.sdnn_ms.iloc[1] == pytest.approx(beats.summary(600, 4200)["hrv"]["sdnn_ms"]) and whole.sdann_ms < 5
 
 
+def test_the_hours_of_a_stored_result_need_no_beats(tmp_path, beats, monkeypatch):
+    beats.save(tmp_path / "a.beats.csv")
+    monkeypatch.setattr("ecgnet.study.results.Result.beats", None)
+    assert summarized(tmp_path, hourly=True).beats.tolist() == [len(beats)]
+
+
 def test_a_window_counts_an_event_where_it_begins_and_its_time_where_it_lies(beats):
     episode = next(event for event in beats.events() if event.kind == "atrial_fibrillation")
     middle = episode.start_s + 20

@@ -14,6 +14,8 @@ from ecgnet.stretches import runs
 TACHYCARDIA_BPM = 100
 VENTRICULAR_RUN = "V{3,}"
 SUPRAVENTRICULAR_RUN = "S{3,}"
+FEWEST_UNDETERMINED = 5
+_UNDETERMINED_RUN = f"U{{{FEWEST_UNDETERMINED},}}(?:[^|]{{1,3}}U{{2,}})*"
 _STRAY = re.compile(r"(?<=VV)[^V|]{1,2}(?=VV)|(?<=VVV)[^V|](?=V)|(?<=V)[^V|](?=VVV)")
 _STRAY_TOLERANCE = 1.25  # a stray label's intervals are those of the run; a real normal beat's are longer
 _RUN_ENDING_S = 0.8  # a longer interval parts a tachycardia from slower beats of its class
@@ -21,7 +23,7 @@ _LONGEST_DOUBT_S = 10  # a tachycardia is taken to go on through this long witho
 
 
 class _Spelling(NamedTuple):
-    text: str  # a letter a beat, ? for an unreliable one, and | for an unknown interval
+    text: str  # a letter a beat, U for an undetermined one, ? for another unreliable one, and | for an unknown interval
     beat: np.ndarray  # the row of each letter
 
 
@@ -53,7 +55,7 @@ def _mend_strays(line: Timeline, letters: np.ndarray, beat: np.ndarray) -> None:
 def _spelling(line: Timeline) -> _Spelling:
     if line not in _spellings:
         breaks = np.flatnonzero(np.isnan(line.rr))
-        letters = np.insert(np.where(line.reliable, line.aami, "?"), breaks, "|")
+        letters = np.insert(np.where(line.reliable, line.aami, np.where(line.undetermined, "U", "?")), breaks, "|")
         beat = np.insert(np.arange(len(line.time)), breaks, -1)
         _mend_strays(line, letters, beat)
         _spellings[line] = _Spelling(_text(letters), beat)
@@ -85,8 +87,12 @@ def _fast_parts(line: Timeline, first: int, last: int) -> list[tuple[int, int]]:
     """The whole run if it is fast on average; or else those parts of it that are."""
     if _is_fast(line, first, last):
         return [(first, last)]
-    parts = runs(line.rr[first + 1 : last + 1] < _RUN_ENDING_S) + first
-    return [(start, stop) for start, stop in parts.tolist() if _is_fast(line, start, stop)]
+    intervals = line.rr[first + 1 : last + 1]
+    for longest_s in (_RUN_ENDING_S, 60 / TACHYCARDIA_BPM):
+        if (intervals > longest_s).any():
+            parts = (runs(intervals <= longest_s, 2) + first).tolist()
+            return [fast for part in parts for fast in _fast_parts(line, *part)]
+    return []
 
 
 def _is_only_doubt(line: Timeline, last: int, start: int) -> bool:
@@ -110,6 +116,10 @@ def ventricular_tachycardias(line: Timeline) -> list[Span]:
 
 def polymorphic_tachycardias(line: Timeline) -> list[Span]:
     return [span for span in ventricular_tachycardias(line) if has_several_shapes(line, span.start_s, span.stop_s)]
+
+
+def undetermined_tachycardias(line: Timeline) -> list[Span]:
+    return [line.span(*run) for run in _matches(line, _UNDETERMINED_RUN) if _is_fast(line, *run)]
 
 
 def supraventricular_tachycardias(line: Timeline) -> list[Span]:

@@ -13,6 +13,7 @@ const ROW_HEIGHT = 46;
 const MOST_ROWS = 50;
 const LEFT = 84;
 const KEPT_PAGES = 8;
+const TRACE_OPACITY = 230;
 
 let rowSpan = 30;
 let lead = 0;
@@ -55,6 +56,16 @@ function usualHeight(values, columnsPerSecond) {
   return known[known.length >> 1] ?? 1;
 }
 
+/**
+ * A page has tens of thousands of columns, too many to draw as rectangles within a page turn.
+ * @type {(image: ImageData, x: number, top: number, bottom: number) => void}
+ */
+function inkColumn({ data, width, height }, x, top, bottom) {
+  for (let y = Math.max(0, Math.floor(top)); y < Math.min(height, bottom); y++) {
+    data[4 * (y * width + x) + 3] += TRACE_OPACITY * (Math.min(bottom, y + 1) - Math.max(top, y));
+  }
+}
+
 /** @param {Float32Array} values */
 function drawPage(values) {
   const { rows, width, seconds, start } = layout();
@@ -80,17 +91,21 @@ function drawPage(values) {
     band(timeOf(row) - reach, timeOf(row) + reach, state.reliable[row] ? colour : "#b4bcc5", 0.93, 0.06);
   }
   band(view.cursor, view.cursor, "#0b57d0", 0, 1);
+  const trace = new ImageData(width, height);
   for (let row = 0; row < rows && start + row * rowSpan < duration; row++) {
     const middle = (row + 0.55) * rowHeight;
     text(pen, moment(start + row * rowSpan), 4, middle, { font: "10px" });
-    pen.fillStyle = INK;
     for (let x = 0; x < width; x++) {
       const at = 2 * (row * width + x);
       const top = Math.min(rowHeight, scale * values[at + 1]);
       const bottom = Math.max(-rowHeight, scale * values[at]);
-      if (top >= bottom) pen.fillRect(LEFT + x, middle - top - 0.4, 1, top - bottom + 0.8);
+      if (top >= bottom) inkColumn(trace, x, middle - top - 0.4, middle - bottom + 0.4);
     }
   }
+  const layer = new OffscreenCanvas(trace.width, trace.height);
+  layer.getContext("2d", { willReadFrequently: true }).putImageData(trace, 0, 0);
+  pen.imageSmoothingEnabled = false;
+  pen.drawImage(layer, LEFT, 0);
   text(pen, about.leads[lead].slice(0, 12), 4, 8, { colour: INK, font: "600 11px" });
 }
 
