@@ -1,7 +1,8 @@
 # The QRS detector: python scripts/train_auxiliary.py detector
 # It leaves out DS2 and the records of configs/held-out.yaml.
 output: runs/detector
-steps: 32000
+steps: 28000
+bfloat16: true
 batch_size: 32
 train:
   - "mitdb: ds1 paced"
@@ -16,3 +17,4 @@ train:
   - "ludb: *[1357]"
   - "vfdb: 418 419 420 421 423 424 425 426 428 429 430 602 607 609 610 611 614 615"
   - "cudb: cu?[1357]"
+  - "challenge-2015: *[0268][ls]"

@@ -7,9 +7,8 @@ import sys
 from pathlib import Path
 
 from ecgnet.inference.models import END_TO_END, MODELS, PACKAGED
-from ecgnet.nn.detector.network import DetectorNet
 from ecgnet.training import BeatClassifier, export
-from ecgnet.training.auxiliary.detector import export_detector
+from ecgnet.training.auxiliary.detector import export_detector, load_detector
 from ecgnet.training.checkpoints import read_checkpoint
 
 CHECKPOINTS = Path(__file__).parents[1] / "checkpoints"
@@ -17,9 +16,10 @@ WINDOW_MODELS = ("diagnosis", "bundle-branch")
 
 
 def package_detector():
-    content, net = read_checkpoint(CHECKPOINTS / "detector/model.ckpt"), DetectorNet()
-    net.load_state_dict(content["weights"])
-    export_detector(net, {"trained_on": content["trained_on"]}, PACKAGED / "detector.onnx")
+    path = CHECKPOINTS / "detector/model.ckpt"
+    export_detector(
+        load_detector(path), {"trained_on": read_checkpoint(path)["trained_on"]}, PACKAGED / "detector.onnx"
+    )
 
 
 def package_classifier(name):

@@ -5,6 +5,7 @@ import pytest
 import torch
 
 from ecgnet.nn import HybridConfig, HybridNet
+from ecgnet.nn.hybrid.outputs import CONDITIONS, BeatLogits
 from ecgnet.nn.hybrid.rhythm import RhythmNet
 from ecgnet.nn.hybrid.runs import latched
 from tests.synthetic import synthetic_ecg
@@ -96,3 +97,22 @@ def test_a_run_that_only_its_onset_carries_is_handed_on_undiminished(net):
 def test_a_run_is_not_carried_against_its_first_labels_nor_past_an_atrial_onset(net):
     assert ventricular_run(net, onset=3, looks=3, label=1)[0] == []
     assert ventricular_run(net, onset=3, looks=3, atrial_onset_at=40)[0] == list(range(10, 40))
+
+
+@pytest.mark.parametrize(("looks", "expected"), [(2, [0.1, 0, 0.9]), (-3, [0.1, 0.46, 0.44])])
+def test_a_run_that_only_its_onset_shows_to_be_ventricular_is_undetermined(net, looks, expected):
+    gates = torch.full((80, 3, 2), -9.0)
+    gates[10, 0, 1], gates[:, 1, 1] = 3.5, looks
+    logits = BeatLogits(None, torch.cat([torch.zeros(80, len(CONDITIONS)), gates.flatten(1)], 1)[None], None, None)
+    labels = torch.eye(5)[[0] * 10 + [2] * 10 + [0] * 60]
+    probabilities, _ = net.runs(labels, logits, torch.arange(80), torch.zeros(6), torch.ones(2, dtype=torch.bool))
+    torch.testing.assert_close(probabilities[:20], labels[:20])
+    torch.testing.assert_close(probabilities[20:, :3], torch.tensor([expected] * 60))
+
+
+def test_the_rhythm_network_cannot_veto_a_fusion_beat(net):
+    ecg = synthetic_ecg(40, 180)
+    with torch.no_grad():
+        net.head[1].bias[3] += 8
+        net.rhythm_net.last[1].bias[3] -= 30
+    assert (read(net, ecg.signal[:, None], ecg.peaks)[0].argmax(1) == 3).all()

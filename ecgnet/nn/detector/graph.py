@@ -18,6 +18,8 @@ _BRIDGED_FRAMES = 9
 _SHORTEST_FRAMES = 3
 _LINGERING_THRESHOLD = 0.15
 _LINGERING_STEPS = 5
+_BEATLESS_FRAMES = 5  # a little less than the shortest pause
+_ARREST_THRESHOLD = 0.3
 
 
 def _widened(mask: Tensor, width: int) -> Tensor:
@@ -39,6 +41,14 @@ def _lingering(mask: Tensor, probability: Tensor) -> Tensor:
     for _ in range(_LINGERING_STEPS):
         grown = _widened(grown, 7) * suspect
     return torch.maximum(mask, 1 - _widened(1 - grown, 3))
+
+
+def _hidden_beats(peaks: Tensor, arrest: Tensor, n_whole: Tensor | int) -> Tensor:
+    """``(1, frames)``: where no beat was found for long, and yet the heart is not seen to stand still."""
+    has_beat = (torch.arange(arrest.shape[0], device=arrest.device) >= n_whole).to(arrest.dtype)
+    has_beat = F.pad(has_beat.scatter(0, peaks // STATE_FRAME, 1.0), (1, 1), value=1.0)
+    is_beatless = 1 - _widened(has_beat[None], _BEATLESS_FRAMES)[:, 1:-1]
+    return _widened(is_beatless * (arrest < _ARREST_THRESHOLD), 3)
 
 
 def _beat_frames(logits: Tensor) -> tuple[Tensor, Tensor]:
@@ -92,7 +102,8 @@ class Detector(nn.Module):
         lead_noise = samples_at(logits.noise[0], frame).sigmoid()
         probabilities = torch.stack([logits.fibrillation[0][frame].sigmoid(), lead_noise.amin(0)])
         masks = _stretches(probabilities, signal.new_tensor([[_FIBRILLATION_THRESHOLD], [_NOISE_THRESHOLD]]))
-        masks = torch.cat([_lingering(masks[:1], probabilities[:1]), masks[1:]])
+        hidden = _hidden_beats(peaks, logits.arrest[0].sigmoid(), length // STATE_FRAME)
+        masks = torch.cat([_lingering(masks[:1], probabilities[:1]), torch.maximum(masks[1:], hidden)])
         # A beat next to a disturbance has lost part of its waves.
         readable = _widened(masks.amax(0, keepdim=True), 3)[0][peaks // STATE_FRAME] == 0
         return peaks, fractions, readable, masks.T > 0, lead_noise.T

@@ -39,6 +39,7 @@ def _sum_of_leads(x: Tensor) -> Tensor:
 class DetectorLogits(NamedTuple):
     beats: Tensor  # (batch, beat frames)
     fibrillation: Tensor  # (batch, state frames)
+    arrest: Tensor  # (batch, state frames): whether the ventricles can be seen not to beat
     noise: Tensor  # (batch, leads, state frames)
     shares: Tensor  # (batch, leads, pairs of beat frames): how much each lead counted
 
@@ -69,8 +70,8 @@ class DetectorNet(nn.Module):
         self.feedback = convolution(_FAR_WIDTH, _NEAR_WIDTH, 1)
         self.states = convolution(_FAR_WIDTH, 3, 1)  # fibrillation, its weight among the leads, and noise
         self.worth = convolution(_NEAR_WIDTH, 1, 1)
-        self.beats = nn.Sequential(
-            Dilated(_NEAR_WIDTH, (1, 2, 4, 8, 1)), nn.ReLU(), convolution(_NEAR_WIDTH, FRAMES_PER_PAIR, 1)
+        self.beats = nn.Sequential(  # each frame of a pair, and an arrest
+            Dilated(_NEAR_WIDTH, (1, 2, 4, 8, 1)), nn.ReLU(), convolution(_NEAR_WIDTH, FRAMES_PER_PAIR + 1, 1)
         )
 
     def normalised(self, leads: Tensor) -> Normalised:
@@ -108,6 +109,8 @@ class DetectorNet(nn.Module):
         pooled = _sum_of_leads(shares * features).contiguous(memory_format=torch.channels_last)
         # A pool of one changes no value. It brings ONNX Runtime back to the layout in which it fuses the layers.
         pooled = pooled if self.training else F.max_pool2d(pooled, 1)
-        beats = self.beats(pooled)[:, :, 0].transpose(1, 2).flatten(1) + _RARE_BEAT_LOGIT
+        beats, arrest = self.beats(pooled)[:, :, 0].split(FRAMES_PER_PAIR, 1)
+        beats = beats.transpose(1, 2).flatten(1) + _RARE_BEAT_LOGIT
+        arrest = F.avg_pool1d(arrest, _PAIRS_PER_STATE)[:, 0]
         fibrillation = ((weight - discount).softmax(1) * fibrillation).sum(1)
-        return DetectorLogits(beats, fibrillation, noise, shares[:, :, 0, 0])
+        return DetectorLogits(beats, fibrillation, arrest, noise, shares[:, :, 0, 0])

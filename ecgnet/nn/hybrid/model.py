@@ -17,7 +17,15 @@ from ecgnet.nn.hybrid.branches import Branch
 from ecgnet.nn.hybrid.config import BRANCHES, GENERATIONS, LEAST_SIZES, HybridConfig
 from ecgnet.nn.hybrid.frontend import BeatInputs, FrontEnd, cut_spans, hum_free_filters
 from ecgnet.nn.hybrid.neighbours import Neighbours, PackedSections, WholeRecording
-from ecgnet.nn.hybrid.outputs import CONDITIONS, N_RUN_GATES, RUN_LETTERS, BeatLogits, Predictions, ShapeLogits
+from ecgnet.nn.hybrid.outputs import (
+    AAMI_LETTERS,
+    CONDITIONS,
+    N_RUN_GATES,
+    RUN_LETTERS,
+    BeatLogits,
+    Predictions,
+    ShapeLogits,
+)
 from ecgnet.nn.hybrid.rhythm import RhythmBranch, RhythmNet
 from ecgnet.nn.hybrid.runs import RunTracker
 from ecgnet.trust import trusted
@@ -25,6 +33,8 @@ from ecgnet.trust import trusted
 # With fewer labelled beats in each rhythm, and at the onset of each kind of run, its output counts as untrained.
 FEWEST_EXAMPLES = (1000.0, 1000.0, 100.0, 100.0)
 _RHYTHM_NET_WEIGHT = 0.5  # in the ensemble with the beat network
+# Intervals say nothing of a fusion beat, so there the rhythm network has no weight.
+_RHYTHM_NET_WEIGHTS = [_RHYTHM_NET_WEIGHT * (letter != "F") for letter in AAMI_LETTERS]
 _SHORT_RHYTHM_WEIGHT = 0.5  # in the loss, beside the rhythms of minutes
 _LEAST_PROBABILITY = 1e-9
 _LIKELY = 0.5
@@ -72,6 +82,7 @@ class HybridNet(nn.Module):
     doubted_beat = _LIKELY  # from this probability of being no beat, a label is unreliable
     temperature: Tensor
     examples_seen: Tensor
+    rhythm_net_weights: Tensor  # (AAMI_LETTERS,)
     membership: Tensor  # (classes, AAMI_LETTERS)
     is_usual: Tensor
 
@@ -112,6 +123,7 @@ class HybridNet(nn.Module):
 
         self.register_buffer("temperature", torch.ones(()))
         self.register_buffer("examples_seen", torch.zeros(len(RHYTHMS) + len(RUN_LETTERS)))
+        self.register_buffer("rhythm_net_weights", torch.tensor(_RHYTHM_NET_WEIGHTS))
         self._has_own_classes = classes is not None
         self._set_classes(classes if classes is not None else AAMI if n_classes == len(AAMI) else {})
 
@@ -189,7 +201,7 @@ class HybridNet(nn.Module):
         with full_precision(classes):
             # The rhythm network knows AAMI's letters alone. Between classes of one letter, the beat network decides.
             own_letters = (classes.softmax(-1) @ self.membership + _LEAST_PROBABILITY).log()
-            classes = classes + _RHYTHM_NET_WEIGHT * (letters.log_softmax(-1) - own_letters) @ self.membership.T
+            classes = classes + (self.rhythm_net_weights * (letters.log_softmax(-1) - own_letters)) @ self.membership.T
         fibrillation = torch.lerp(conditions[..., :1], fibrillation, _RHYTHM_NET_WEIGHT)
         return beat._replace(classes=classes, conditions=torch.cat([fibrillation, conditions[..., 1:]], -1))
 
@@ -329,6 +341,8 @@ class HybridNet(nn.Module):
         for former, present in _FORMER_NAMES.items():
             for key in [key for key in state if key.startswith(prefix + former)]:
                 state[key.replace(prefix + former, prefix + present, 1)] = state.pop(key)
+        if f"{prefix}temperature" in state:
+            state.setdefault(f"{prefix}rhythm_net_weights", torch.full((len(AAMI_LETTERS),), _RHYTHM_NET_WEIGHT))
         if f"{prefix}temperature" in state and f"{prefix}examples_seen" not in state:
             if not self._has_own_classes:
                 raise ValueError(

@@ -14,6 +14,8 @@ _MAJORITY_BEATS = 9  # most of so many beats must support a run's onset, or its 
 _STRENGTHS = (0.0, 1.0, 2.0, 3.0, 4.0)  # the steps in which an onset's log odds are remembered
 _BENEFIT_OF_DOUBT = 2  # in log odds: a run whose end was not seen is more likely going on than not
 _CARRIED_WEIGHT = 0.9
+_UNDETERMINED = {"N": 0.1, "S": 0.46, "V": 0.44}  # no class is likely, so the label is unreliable
+_FITTING_BEATS = 27  # over so many beats a ventricular run must look like one
 
 
 def latched(begins: Tensor, ends: Tensor) -> Tensor:
@@ -33,7 +35,10 @@ class RunTracker(nn.Module):
 
     The network predicts at each beat whether a run begins, whether one ends, and whether the beat fits one. A run
     keeps its class until the network predicts its end, or until the evidence against it outweighs the confidence at
-    its onset. A row of memory holds that confidence, from 0 to 1, at the run's class. To continue in another call,
+    its onset. Where a run began as ventricular and then does not look it, its origin is undetermined: S and V get
+    about the same probability.
+
+    A row of memory holds the confidence at the onset, from 0 to 1, at the run's class. To continue in another call,
     pass one beat's row with that beat's sample in the new signal appended.
     """
 
@@ -41,6 +46,7 @@ class RunTracker(nn.Module):
     membership: Tensor
     run_classes: Tensor  # (runs, classes): the class that each kind of run is labelled as
     overruled: Tensor
+    undetermined: Tensor  # (classes,); zeros unless there are N, S and V
 
     def __init__(self, letters: list[str]) -> None:
         super().__init__()
@@ -52,6 +58,10 @@ class RunTracker(nn.Module):
             "run_classes": [[index == first for index in range(len(letters))] for first in first_of],
             "overruled": [[run in letters and letter in _OVERRULED[run] for letter in letters] for run in RUN_LETTERS],
         }
+        is_first = [set(_UNDETERMINED) <= set(letters) and letters.index(own) == at for at, own in enumerate(letters)]
+        constants["undetermined"] = [
+            _UNDETERMINED.get(own, 0) * first for own, first in zip(letters, is_first, strict=True)
+        ]
         for name, values in constants.items():
             self.register_buffer(name, torch.tensor(values).float(), persistent=False)
 
@@ -81,12 +91,23 @@ class RunTracker(nn.Module):
         strength = (in_progress.to(gates.dtype) * (self.strengths + 1)).amax(-1) / len(_STRENGTHS)
         return strength, (in_progress & is_supported).to(gates.dtype).amax(-1)
 
+    def _is_undetermined(self, gates: Tensor, probabilities: Tensor, in_run: Tensor) -> Tensor:
+        """``(beats, 1)``: where only the onset of a ventricular run speaks for it."""
+        fits = gates[:, 2 * len(RUN_LETTERS) - 1, None]
+        is_unlike = WholeRecording().mean((in_run * fits)[None], _FITTING_BEATS)[0] < 0
+        is_ventricular = probabilities @ self.membership[:, _RUN_COLUMNS[-1], None] > _LIKELY
+        return (in_run * self.undetermined.sum() > 0) & is_unlike & ~is_ventricular
+
     def forward(
         self, probabilities: Tensor, logits: BeatLogits, peaks: Tensor, memory: Tensor, is_learned: Tensor
     ) -> tuple[Tensor, Tensor]:
         """The probabilities with the runs carried on, and each beat's row of memory. ``is_learned`` is per run."""
-        strength, is_part = self.follow(logits.conditions[0, :, len(CONDITIONS) :], probabilities, peaks, memory)
-        for run, weight in enumerate((_CARRIED_WEIGHT * is_part * is_learned).split(1, -1)):
+        gates = logits.conditions[0, :, len(CONDITIONS) :]
+        strength, is_part = self.follow(gates, probabilities, peaks, memory)
+        is_part = is_part * is_learned
+        is_undetermined = self._is_undetermined(gates, probabilities, is_part[:, -1:])
+        for run, weight in enumerate((_CARRIED_WEIGHT * is_part).split(1, -1)):
             moved = weight * self.overruled[run] * probabilities
             probabilities = probabilities - moved + moved.sum(-1, keepdim=True) * self.run_classes[run]
+        probabilities = torch.where(is_undetermined, self.undetermined, probabilities)
         return probabilities, (strength * is_learned) @ self.run_classes

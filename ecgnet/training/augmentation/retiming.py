@@ -166,7 +166,7 @@ class RetimedSequences:
         first = pool.bounds[records]
         variety = (plan.by_beat() * rng.choice([1, 1, 4], records.shape)).astype(int)
         gain = np.where(is_own, 1, signs(rng, plan.t_height.shape) * plan.log_by_lead(0.7, 1.4))
-        plan.set(plan.is_transplanted, gain=gain * plan.jitter(0.06), p_gain=1, p_delay=0)
+        plan.set(plan.is_transplanted, gain=gain * plan.jitter(0.06 + plan.unevenness), p_gain=1, p_delay=0)
         beats = pool.beats[first + (anchors - first + variety) % pool.counts[records]]
         return beats, np.where(is_own[..., None], leads, pick_leads(self.corpus, records, rng))
 

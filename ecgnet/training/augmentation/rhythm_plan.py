@@ -52,6 +52,7 @@ class RhythmPlan:
         self.speed = full(1, sequences, 1)  # of the whole beat, which is briefer in a child
         self.qrs_speed = full(1, sequences, beats)
         self.gain = full(1, leads, sequences, beats)
+        self.unevenness = full(0, sequences, beats)  # of a ventricular beat's size, as the spread of its logarithm
         self.p_gain = full(1, leads, sequences, beats)
         self.p_delay = full(0, sequences, beats)
         self.t_gain = full(1, leads, sequences, beats)

@@ -22,6 +22,9 @@ _IS_CONDUCTED = mask_of(*"NLRBA", SUPRAVENTRICULAR)
 _BURST_SHARE = 0.3  # of the stray ventricular beats, which come several at a time
 _MIXED_TACHYCARDIA_SHARE = 0.35  # of the supraventricular ones, which hold ventricular beats
 _AMBIGUOUS_TACHYCARDIA_S = 0.42
+_CHANGED_SHAPE_SHARE = 0.4  # of the supraventricular tachycardias
+_POLYMORPHIC_SHARE = 0.15  # of the ventricular ones
+_PAROXYSMAL_SHARE = 0.25  # of the atrial fibrillation and flutter
 
 
 def _previous(mask: np.ndarray) -> np.ndarray:
@@ -93,6 +96,11 @@ def sustained_tachycardia(plan: RhythmPlan) -> None:
     recovery = np.where(_previous(running), plan.uniform(1, 1.6), 1)
     plan.rr = np.where(running, pace * plan.jitter(plan.log_uniform(0.004, 0.03)), plan.rr * recovery)
     plan.make_ectopic(running, is_ventricular=np.array(False))
+    # At such a rate the QRS may grow and widen a little, and the ST segment and the T wave change.
+    is_changed = plan.chance(_CHANGED_SHAPE_SHARE)
+    changes = {"gain": plan.log_by_lead(0.7, 1.7), "t_gain": plan.by_lead(-0.8, 1.6)}
+    plan.set(running & is_changed, qrs_speed=plan.qrs_speed * plan.uniform(0.78, 1), **changes)
+    plan.add_bumps(running & is_changed, plan.by_lead(0, 0.35), plan.uniform(-0.1, 0.12), plan.uniform(0.025, 0.05))
     # With nothing else in view, it cannot be told from a sinus tachycardia for sure.
     plan.set(_throughout(running), labels=INDEX[SUPRAVENTRICULAR])
     plan.apply(add_stray_ventricular_beats, plan.chance(_MIXED_TACHYCARDIA_SHARE))
@@ -108,6 +116,10 @@ def ventricular_rhythm(plan: RhythmPlan) -> None:
     # With no sinus beat in view, a moderately wide and moderately fast rhythm is more likely a bundle branch block.
     narrowest = np.where(_throughout(running), np.where(pace > _AMBIGUOUS_TACHYCARDIA_S, 0.65, 0.85), 1)
     plan.set(running, qrs_speed=plan.uniform(np.where(is_slow, 0.75, 0.4), narrowest))
+    # Polymorphic tachycardia and coarse fibrillation are as uneven as atrial fibrillation, and no two waves are alike.
+    is_polymorphic = running & ~is_slow & plan.chance(_POLYMORPHIC_SHARE)
+    rr = plan.log_uniform(0.22, 0.42) * plan.jitter(plan.uniform(0.08, 0.3))
+    plan.set(is_polymorphic, rr=rr, unevenness=0.35, qrs_speed=plan.uniform(0.45, 0.9) * plan.jitter(0.2))
 
 
 def wide_usual_beats(plan: RhythmPlan) -> None:
@@ -129,9 +141,16 @@ def _add_fibrillation_waves(plan: RhythmPlan, fibrillating: np.ndarray) -> None:
     plan.replace_p_waves(fibrillating, plan.log_by_lead(0.003, 0.05), hertz, plan.by_beat())
 
 
+def _paroxysms(plan: RhythmPlan) -> np.ndarray:
+    """Mostly all beats, or those on one side; or else episodes of a dozen beats and more."""
+    length, gap = plan.uniform(12, 40), plan.uniform(6, 40)
+    recurring = (_places(plan) + plan.uniform(0, length + gap)) % (length + gap) < length
+    return np.where(plan.chance(_PAROXYSMAL_SHARE), recurring, plan.part(whole_share=0.7))
+
+
 def atrial_fibrillation(plan: RhythmPlan) -> None:
     """Recorded intervals if there are any, no P waves, and small waves of 4 to 8 Hz."""
-    fibrillating = plan.part(whole_share=0.7)
+    fibrillating = _paroxysms(plan)
     # Conduction has a refractory floor and a long tail.
     rr = plan.log_uniform(0.36, 1.2) * (0.45 + 0.55 * plan.jitter(plan.uniform(0.2, 0.6)))
     if plan.recorded.fibrillating:
@@ -143,13 +162,13 @@ def atrial_fibrillation(plan: RhythmPlan) -> None:
 
 def atrial_flutter(plan: RhythmPlan) -> None:
     """Whole numbers of atrial cycles, at a fixed degree of block or one that comes and goes."""
-    fluttering = plan.part(whole_share=0.7)
+    fluttering = _paroxysms(plan)
     cycle = plan.uniform(0.17, 0.28)
     varies = plan.chance(0.5)
     more_block = varies & plan.episodes(plan.log_uniform(0.6, 20), plan.log_uniform(1, 30))
     cycles = plan.rng.choice([2, 2, 2, 3, 4], cycle.shape) + more_block * (1 + (plan.by_beat() < 0.5))
     # Each beat is conducted a little sooner or later after its flutter wave.
-    delay = plan.normal() * np.where(varies, plan.log_uniform(0.005, 0.02), plan.log_uniform(0.0005, 0.005))
+    delay = plan.normal() * np.where(varies, plan.log_uniform(0.005, 0.035), plan.log_uniform(0.0005, 0.005))
     plan.set(fluttering, rr=cycle * cycles + np.diff(delay, prepend=0), t_gain=plan.uniform(0.2, 1), flutter=1)
     # At a fixed block only the waves tell it from a sinus rhythm. Too faint, they would teach that even means flutter.
     is_clearer_lead = np.arange(plan.leads)[:, None, None] == plan.chance(0.5)
@@ -211,6 +230,16 @@ def sinus_arrhythmia(plan: RhythmPlan) -> None:
     """As in the young, at rest or not."""
     plan.rr *= plan.log_uniform(0.45, 1.15) / plan.median_rr
     plan.rr *= _breathing(plan, plan.uniform(0.04, 0.22))
+
+
+def easing_sinus_rhythm(plan: RhythmPlan) -> None:
+    """After a start or an effort. The rate rises over a dozen beats, and the vagus slows it within two or three."""
+    is_roused = plan.episodes(plan.log_uniform(3, 25), plan.log_uniform(8, 40)).astype(np.float32)
+    is_roused = np.where(plan.chance(0.4), _places(plan) < plan.uniform(2, 12), is_roused)
+    first = is_roused[:, :1]
+    slow, quick = (first + lfilter([1 - kept], [1, -kept], is_roused - first) for kept in (0.87, 0.6))
+    plan.rr *= plan.log_uniform(0.7, 1.2) / plan.median_rr * plan.uniform(0.52, 0.8) ** np.minimum(slow, quick)
+    plan.rr *= _breathing(plan, plan.log_uniform(0.01, 0.16)) ** (1 - 0.8 * quick)
 
 
 def even_sinus_rhythm(plan: RhythmPlan) -> None:
@@ -283,16 +312,17 @@ RHYTHMS: dict[Callable[[RhythmPlan], None], float] = {
     multifocal_ectopy: 0.07,
     ectopic_runs: 0.17,
     atrial_bursts: 0.07,
-    sustained_tachycardia: 0.08,
+    sustained_tachycardia: 0.1,
     recorded_rhythm: 0.17,
     atrial_fibrillation: 0.12,
     atrial_flutter: 0.18,
     heart_block: 0.05,
     intermittent_block: 0.05,
     sinus_arrhythmia: 0.09,
+    easing_sinus_rhythm: 0.06,
     even_sinus_rhythm: 0.1,
     sinus_tachycardia: 0.3,
-    ventricular_rhythm: 0.1,
+    ventricular_rhythm: 0.12,
     wide_usual_beats: 0.03,
     pacing: 0.04,
     interpolated_beats: 0.05,

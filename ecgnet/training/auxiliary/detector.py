@@ -10,20 +10,33 @@ from torch import Tensor
 from ecgnet.datasets.splits import data_root
 from ecgnet.frames import RATE
 from ecgnet.nn.detector.graph import Detector
-from ecgnet.nn.detector.network import DetectorNet
+from ecgnet.nn.detector.network import FRAMES_PER_PAIR, DetectorNet
 from ecgnet.nn.hybrid.loss import masked_bce
 from ecgnet.training.augmentation.noises import noise_bank
 from ecgnet.training.auxiliary.detector_examples import LONG_BLOCKS, SHORT_BLOCKS, DetectorExamples, Example
 from ecgnet.training.auxiliary.detector_excerpts import LEADS
 from ecgnet.training.auxiliary.detector_records import load_for_detector
 from ecgnet.training.auxiliary.fitting import AuxiliaryConfig, fit, save
+from ecgnet.training.checkpoints import read_checkpoint
 from ecgnet.training.exporting.tracing import to_onnx, write_checked
 from ecgnet.training.trials import pulse_train
 
 _BEAT_WEIGHT = 10
 _FIBRILLATION_WEIGHT = 1.5
+_LOST_FIBRILLATION_COST = 1.5  # beside that of invented fibrillation
+_ARREST_WEIGHT = 0.7
 _LONG_SHARE = 0.28  # of a batch, which is cut from long examples
 _CROPS = 3  # of each
+
+
+def load_detector(path: str | Path) -> DetectorNet:
+    """A checkpoint without the output for an arrest gets one that says yes, so that it keeps all its pauses."""
+    weights, net = read_checkpoint(path)["weights"], DetectorNet()
+    for name, value in (("beats.2.weight", 0), ("beats.2.bias", 1)):
+        own = weights[name]
+        weights[name] = torch.cat([own, torch.full_like(own[:1], value)])[: FRAMES_PER_PAIR + 1]
+    net.load_state_dict(weights)
+    return net
 
 
 def export_detector(net: DetectorNet, about: dict[str, object], path: Path) -> None:
@@ -60,7 +73,14 @@ def _normalised_batch(net: DetectorNet, batch: Any) -> tuple[list[Tensor], Tenso
     """What the faster layers read and should answer, and the loss of the slowest."""
     waves, statistics = net.normalised(batch.leads.flatten(0, 1))
     quiet = net.quiet_logits(statistics).unflatten(0, (-1, LEADS))
-    parts = [waves.unflatten(0, (-1, LEADS)), quiet.detach(), batch.beats, batch.fibrillation, batch.noise]
+    parts = [
+        waves.unflatten(0, (-1, LEADS)),
+        quiet.detach(),
+        batch.beats,
+        batch.fibrillation,
+        batch.arrest,
+        batch.noise,
+    ]
     return parts, masked_bce(quiet, batch.quiet)
 
 
@@ -73,7 +93,7 @@ def _loss(net: DetectorNet, examples: DetectorExamples, config: AuxiliaryConfig)
         net, _batch(examples, max(1, config.batch_size - n_long * _CROPS), SHORT_BLOCKS)
     )
     starts = _crop_starts(examples.rng, long_batch.quiet.numpy())
-    waves, quiet, beats, fibrillation, noise = (
+    waves, quiet, beats, fibrillation, arrest, noise = (
         torch.cat([whole, _cropped(part, starts)]) for whole, part in zip(short, long, strict=True)
     )
 
@@ -82,9 +102,12 @@ def _loss(net: DetectorNet, examples: DetectorExamples, config: AuxiliaryConfig)
         features, states = (part.unflatten(0, (-1, LEADS)) for part in encoded)
         views = [net.combine(features, states), net.combine(features[:, :1], states[:, :1])]
     loss = masked_bce(views[0].noise, noise) + long_loss + short_loss / 2
-    for view, own_beats, own_fibrillation in zip(views, beats.unbind(1), fibrillation.unbind(1), strict=True):
-        loss = loss + _BEAT_WEIGHT * masked_bce(view.beats, own_beats) / len(views)
-        loss = loss + _FIBRILLATION_WEIGHT * masked_bce(view.fibrillation, own_fibrillation) / len(views)
+    for index, view in enumerate(views):
+        own = _BEAT_WEIGHT * masked_bce(view.beats, beats[:, index])
+        own = own + _FIBRILLATION_WEIGHT * masked_bce(
+            view.fibrillation, fibrillation[:, index], _LOST_FIBRILLATION_COST
+        )
+        loss = loss + (own + _ARREST_WEIGHT * masked_bce(view.arrest, arrest[:, index])) / len(views)
     return loss
 
 
@@ -92,6 +115,6 @@ def train_detector(config: AuxiliaryConfig) -> None:
     torch.manual_seed(config.seed)
     records = [load_for_detector(record) for record in config.records()]
     examples = DetectorExamples(records, noise_bank(data_root() / "nstdb", RATE), config.seed)
-    net = DetectorNet()
+    net = load_detector(config.init_from) if config.init_from else DetectorNet()
     fit(net, lambda: _loss(net, examples, config), config)
     export_detector(net, save(net, config), Path(config.output) / "model.onnx")

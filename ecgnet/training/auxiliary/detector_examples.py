@@ -8,20 +8,20 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from ecgnet.frames import BEAT_FRAME, BLOCK, RATE, STATE_FRAME
 from ecgnet.training.augmentation import recorders
 from ecgnet.training.augmentation.noises import GENERATED, MOTION_KINDS, in_band
-from ecgnet.training.auxiliary import imitations
+from ecgnet.training.auxiliary import artefacts, imitations
 from ecgnet.training.auxiliary.contact import add_quiet_stretch
 from ecgnet.training.auxiliary.detector_excerpts import LEADS, Excerpt, Excerpts, some_stretch
 from ecgnet.training.auxiliary.detector_records import DetectorRecord
-from ecgnet.training.draws import episodes, log_uniform
+from ecgnet.training.draws import episodes, log_uniform, signs
 
 SHORT_BLOCKS = 7
 LONG_BLOCKS = 72
 _GROUP_SHARES = {
-    SHORT_BLOCKS: {"beats": 0.52, "rhythms": 0.2, "clip": 0.22, "noisy": 0.06},
-    LONG_BLOCKS: {"beats": 0.7, "rhythms": 0.3, "clip": 1e-9, "noisy": 1e-9},
+    SHORT_BLOCKS: {"beats": 0.5, "rhythms": 0.17, "clip": 0.18, "noisy": 0.04, "alarms": 0.11},
+    LONG_BLOCKS: {"beats": 0.7, "rhythms": 0.3, "clip": 1e-9, "noisy": 1e-9, "alarms": 1e-9},
 }
 _QUIET_SHARES = {SHORT_BLOCKS: 0.13, LONG_BLOCKS: 0.75}
-_NOT_AN_ECG_SHARE = 0.08
+_NOT_AN_ECG_SHARE = 0.09
 _DRIFT_SHARE = 0.25
 _AMPLIFIER_SHARE = 0.2
 _HUM_SHARE = 0.12
@@ -31,12 +31,17 @@ _DEAD_LEAD_SHARE = 0.06
 _DROPOUT_SHARE = 0.1
 _DISTURBED_SHARE = 0.7
 _RECORDED_NOISE_SHARE = 0.72
-_MOTION_SHARE = 0.25
+_MOTION_SHARE = 0.35
+_ARTEFACT_SHARE = 0.14  # of the rhythms that are not lethal
+_CLIPPED_SHARE = 0.15
+_ALARM_DISTURBED_SHARE = 0.3  # they bring noise of their own
 
 # Noise in the ECG's band, as RMS over the QRS's peak-to-peak size: readable below one, unreadable above the other.
 _LIGHT_NOISE = 0.14
 _HEAVY_NOISE = 0.25
 _HIDING_FIBRILLATION = 0.4
+_HIDING_RAIL_SHARE = 0.25  # of a second, spent at the amplifier's rail
+_ARREST_SAMPLES = 1.5 * RATE  # without a beat
 
 
 class Example(NamedTuple):
@@ -45,6 +50,7 @@ class Example(NamedTuple):
     leads: np.ndarray  # (LEADS, time)
     beats: np.ndarray  # (views, beat frames): the share of a beat in each
     fibrillation: np.ndarray  # (views, state frames)
+    arrest: np.ndarray  # (views, state frames): whether the ventricles can be seen not to beat
     noise: np.ndarray  # (LEADS, state frames)
     quiet: np.ndarray  # (LEADS, 2, blocks): whether the heart stands still, and whether contact is lost
 
@@ -57,11 +63,22 @@ def _beat_shares(excerpt: Excerpt) -> np.ndarray:
     """Each beat is shared between the two frames whose centres it lies between."""
     frames = excerpt.length // BEAT_FRAME
     if excerpt.peaks is None:
-        return np.full(frames, np.nan)
+        return np.where(excerpt.arrest[BEAT_FRAME // 2 :: BEAT_FRAME] == 1, 0, np.nan)
     centres = (excerpt.peaks - (BEAT_FRAME - 1) / 2) / BEAT_FRAME + 1
     earlier = centres.astype(int)
     shares = np.bincount(earlier, 1 - centres % 1, frames + 2) + np.bincount(earlier + 1, centres % 1, frames + 2)
     return shares[1:-1].clip(0, 1)
+
+
+def _arrest(excerpt: Excerpt) -> np.ndarray:
+    """For each state frame, whether it lies in fibrillation or in a long interval."""
+    arrest = _per_frame(excerpt.arrest)
+    if excerpt.peaks is not None:
+        interval = np.searchsorted(excerpt.peaks, _per_frame(excerpt.samples))
+        is_long = np.diff(excerpt.peaks, prepend=0, append=excerpt.length)[interval] > _ARREST_SAMPLES
+        is_cut = np.isin(interval, [0, len(excerpt.peaks)])
+        arrest = np.where((is_cut & ~is_long) | np.isnan(_per_frame(excerpt.fibrillation)), np.nan, is_long)
+    return np.where(_per_frame(excerpt.fibrillation) == 1, 1, arrest)
 
 
 def _example(excerpt: Excerpt, leads: np.ndarray, loudness: np.ndarray) -> Example:
@@ -73,13 +90,27 @@ def _example(excerpt: Excerpt, leads: np.ndarray, loudness: np.ndarray) -> Examp
     least_noise = np.stack([loudness.min(0), loudness[0]])
     fibrillation = _per_frame(excerpt.fibrillation)
     fibrillation = np.where((fibrillation == 1) & (least_noise > _HIDING_FIBRILLATION), np.nan, fibrillation)
-    fibrillation[np.isinf(least_noise)] = 0
+    is_mimicked = np.stack([(excerpt.mimicry | np.isinf(loudness)).all(0), excerpt.mimicry[0]])
+    fibrillation[is_mimicked] = np.nan
+    arrest = np.where(is_mimicked, np.nan, _arrest(excerpt))
+    arrest = np.where((arrest == 1) & (least_noise > _HEAVY_NOISE), np.nan, arrest)
+    fibrillation[np.isinf(least_noise)] = arrest[np.isinf(least_noise)] = 0
     beats = np.where(np.isinf(least_noise).repeat(STATE_FRAME // BEAT_FRAME, 1), 0, _beat_shares(excerpt))
 
     is_still = _per_frame(excerpt.is_still) & np.isfinite(loudness)
     quiet = np.stack([np.where(is_still & (noisy != 0), np.nan, is_still), _per_frame(excerpt.is_lost)], 1)
-    quiet = np.where(np.isnan(_per_frame(excerpt.fibrillation)), np.nan, quiet)
-    return Example(leads, beats, fibrillation, noisy, quiet.reshape(LEADS, 2, -1, BLOCK // STATE_FRAME).mean(-1))
+    is_unknown = np.isnan(_per_frame(excerpt.fibrillation))
+    if excerpt.peaks is None:
+        is_unknown |= np.isnan(noisy).any(0) | (_per_frame(excerpt.arrest) == 1)
+    quiet = np.where(is_unknown, np.nan, quiet)
+    return Example(
+        leads, beats, fibrillation, arrest, noisy, quiet.reshape(LEADS, 2, -1, BLOCK // STATE_FRAME).mean(-1)
+    )
+
+
+def _loudness(noise: np.ndarray) -> np.ndarray:
+    power = (in_band(noise, RATE) ** 2).reshape(LEADS, -1, STATE_FRAME).mean(-1)
+    return np.sqrt(np.abs(uniform_filter1d(power, 5)))
 
 
 def _cumulative_odds(records: list[DetectorRecord], shares: dict[str, float]) -> np.ndarray:
@@ -96,6 +127,7 @@ class DetectorExamples:
         self.bank = noise
         self.rng = np.random.default_rng(seed)
         self.excerpts = Excerpts(records, self.rng)
+        self.recorded_artefacts = [piece for record in records for piece in record.artefacts]
         self.odds = {blocks: _cumulative_odds(records, shares) for blocks, shares in _GROUP_SHARES.items()}
 
     def _noise(self, length: int) -> np.ndarray:
@@ -117,12 +149,39 @@ class DetectorExamples:
             during = episodes(rng, length // RATE + 1, 6, 20).repeat(RATE)[:length]
         return level * self._noise(length) * uniform_filter1d(1.0 * during, 25)
 
+    def _recorded_artefact(self, rng: np.random.Generator, length: int) -> np.ndarray:
+        """Pieces from the monitors' false alarms, end to end."""
+        pieces: list[np.ndarray] = []
+        while sum(map(len, pieces)) < 2 * length:
+            piece = self.recorded_artefacts[rng.integers(len(self.recorded_artefacts))]
+            piece = piece - np.linspace(piece[0], piece[-1], len(piece))
+            pieces.append(signs(rng) * piece / in_band(piece, RATE).std())
+        source = np.concatenate(pieces)
+        return np.interp(np.arange(length) * log_uniform(rng, 0.7, 1.4), np.arange(len(source)), source)
+
+    def _artefact(self, excerpt: Excerpt) -> np.ndarray:
+        """For each lead. It mostly comes from one electrode, and so is in both leads, at different sizes."""
+        rng, length = self.rng, excerpt.length
+        kinds = [artefacts.tremor, artefacts.tremor, artefacts.taps, artefacts.square_wave]
+        kinds += [self._recorded_artefact] * (3 if self.recorded_artefacts else 0)
+        generate = kinds[rng.integers(len(kinds))]
+        levels = log_uniform(rng, 0.12, 1.8) * rng.permutation([1, log_uniform(rng, 0.1, 1) * (rng.random() < 0.75)])
+        if generate is artefacts.square_wave:
+            levels *= log_uniform(rng, 1, 3)
+        wave = generate(rng, length)
+        during = uniform_filter1d(1.0 * some_stretch(rng, length, 0.25), int(log_uniform(rng, 5, RATE)))
+        noise = (signs(rng, LEADS) * levels)[:, None] * during * wave / (in_band(wave, RATE).std() + 1e-9)
+        if generate is artefacts.tremor:  # once it hides the beats, nothing tells it from fibrillation
+            excerpt.mimicry = np.where(_loudness(noise) > _HIDING_FIBRILLATION, True, excerpt.mimicry)
+        return noise
+
     def _not_an_ecg(self, length: int) -> np.ndarray:
         rng = self.rng
         if rng.random() < 0.25:
             return self._noise(length) * (rng.random() < 0.8)
         generators, shares = zip(*imitations.NOT_AN_ECG.items(), strict=True)
         wave = generators[rng.choice(len(shares), p=shares)](rng, length)
+        wave = recorders.amplified(rng, wave) if rng.random() < _AMPLIFIER_SHARE else wave
         artefact = (rng.random() < 0.3) * log_uniform(rng, 0.1, 1) * self._noise(length) * some_stretch(rng, length, 0)
         return wave / wave.std() + log_uniform(rng, 0.001, 0.1) * self._noise(length) + artefact
 
@@ -148,8 +207,9 @@ class DetectorExamples:
         rng = self.rng
         record = self.records[int(np.searchsorted(self.odds[blocks][:-1], rng.random()))]
         excerpt = self.excerpts.cut(record, blocks * BLOCK)
-        if excerpt.peaks is not None:
-            self.excerpts.change_rhythm(excerpt)
+        self.excerpts.change_rhythm(excerpt)
+        if record.group == "alarms":
+            excerpt.noise_gain *= rng.random() < _ALARM_DISTURBED_SHARE
         if rng.random() < _DRIFT_SHARE:  # the size of the beats drifts
             gains = np.exp(rng.normal(0, 0.5, blocks + 1))
             gain = np.interp(excerpt.samples, BLOCK * np.arange(blocks + 1), gains)
@@ -168,14 +228,20 @@ class DetectorExamples:
         length = blocks * BLOCK
         if self.rng.random() < _NOT_AN_ECG_SHARE:
             leads = np.stack([self._not_an_ecg(length) for _ in range(LEADS)])
-            nothing = Excerpt(leads, None, np.zeros(length), np.ones((LEADS, length)))
+            nothing = Excerpt(leads, None, np.zeros(length), np.ones((LEADS, length)), np.zeros(length))
             return _example(nothing, leads, np.full((LEADS, length // STATE_FRAME), np.inf))
 
         excerpt = self._excerpt(blocks)
         noise = excerpt.noise_gain * np.stack([self._disturbance(length) for _ in range(LEADS)])
+        is_beating = excerpt.peaks is not None and not (excerpt.fibrillation.any() or excerpt.is_still.any())
+        if is_beating and self.rng.random() < _ARTEFACT_SHARE:
+            noise = self._artefact(excerpt) + noise * (self.rng.random() < 0.3)
         leads = self._through_a_recorder(excerpt.leads + excerpt.sizes * noise, excerpt.sizes)
-        power = (in_band(noise, RATE) ** 2).reshape(LEADS, -1, STATE_FRAME).mean(-1)
-        loudness = np.sqrt(np.abs(uniform_filter1d(power, 5)))
+        loudness = _loudness(noise)
+        if self.rng.random() < _CLIPPED_SHARE + (is_beating and loudness.max() > _HIDING_FIBRILLATION) * _CLIPPED_SHARE:
+            for lead, size, own in zip(leads, excerpt.sizes[:, 0], loudness, strict=True):
+                lead[:], rail_share = artefacts.clipped(self.rng, lead, size)
+                own[_per_frame(rail_share) > _HIDING_RAIL_SHARE] += _HIDING_FIBRILLATION
         loudness[_per_frame(excerpt.is_lost)] = np.inf
         self._lose_second_lead(leads, loudness)
         return _example(excerpt, leads, loudness)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from ecgnet.dsp.complexes import qrs_size
-from ecgnet.frames import BLOCK, RATE
-from ecgnet.training.auxiliary import imitations
+from ecgnet.frames import BLOCK, RATE, STATE_FRAME
+from ecgnet.training.auxiliary import artefacts, imitations
 from ecgnet.training.auxiliary.detector_records import DetectorRecord
 from ecgnet.training.draws import log_uniform
 
@@ -20,10 +20,15 @@ _ANCHORED_SHARE = 0.6
 # The first of these changes that is drawn applies.
 _TACHYCARDIA_SHARE = 0.09
 _FAST_HEART_SHARE = 0.13
-_FIBRILLATION_SHARE = 0.05
+_FIBRILLATION_SHARE = 0.07
 _RESHAPED_SHARE = 0.15
 _INFARCT_SHARE = 0.07
 _ECTOPIC_SHARE = 0.22
+_PACED_SHARE = 0.09
+_FLUTTER_SHARE = 0.09
+
+_UNHEEDED_PACING_SHARE = 0.22  # of the tachycardias and the fibrillation, through which a pacemaker goes on
+_HIDING_ATRIAL_WAVES = 0.45  # of the QRS's size
 
 # In samples from a beat's peak.
 BEFORE_P_WAVE = 50
@@ -43,12 +48,14 @@ class Excerpt:
     peaks: np.ndarray | None
     fibrillation: np.ndarray
     noisy: np.ndarray  # (LEADS, time)
+    arrest: np.ndarray  # as far as the peaks do not tell
 
     def __post_init__(self) -> None:
         self.length = self.leads.shape[1]
         self.samples = np.arange(self.length)
         self.is_still = np.zeros(self.length, bool)
         self.is_lost = np.zeros((LEADS, self.length), bool)
+        self.mimicry = np.zeros((LEADS, self.length // STATE_FRAME), bool)  # artefact that is just like fibrillation
         self.noise_gain = np.ones((LEADS, self.length))  # of what is added later
         waves = self.leads - uniform_filter1d(self.leads, RATE // 4)
         self.sizes = qrs_size(waves.T.reshape(-1, BLOCK, LEADS))[:, None] + 1e-6  # each block holds a beat
@@ -64,6 +71,11 @@ class Excerpt:
         self.leads = (1 - weight) * self.leads + weight * (leads + level)
         self.drop_beats(during)
         self.peaks = np.sort(np.r_[self.peaks, peaks[during[peaks.astype(int)]]])
+
+    def add_unheeded_pacing(self, rng: np.random.Generator, during: np.ndarray) -> None:
+        """Spikes that bring about no beat."""
+        spikes = artefacts.fixed_rate_spikes(rng, LEADS, self.length)
+        self.leads = self.leads + during * self.sizes * log_uniform(rng, 0.4, 4) * spikes
 
     def reshape_beats(self, blocked: np.ndarray, t_gain: float) -> None:
         """Leave only the P waves of the ``blocked`` beats, and scale the T waves of the others."""
@@ -114,10 +126,11 @@ class Excerpts:
 
         # Past the end of a short recording the last sample is held, as it is at inference.
         at = start + np.arange(length) * speed
-        source = record.leads[self._pick_leads(record), start : start + int(length * speed) + 2]
+        leads = self._pick_leads(record)
+        source = record.leads[leads, start : start + int(length * speed) + 2]
         source = gaussian_filter1d(source, 0.35 * speed) if speed > 1.5 else source  # against aliasing
         first, second = (np.interp(at - start, np.arange(len(lead)), lead) for lead in source)
-        if rng.random() < _MIXED_SHARE:
+        if rng.random() < _MIXED_SHARE and record.group != "alarms":  # whose noise is labelled lead by lead
             angle = rng.uniform(-1.5, 1.5)
             mixed = np.cos(angle) * first + np.sin(angle) * second
             first = mixed if np.diff(mixed).std() > 0.4 * np.diff(first).std() else first
@@ -125,24 +138,25 @@ class Excerpts:
         if record.peaks is not None:
             moved = (record.peaks - start) / speed
             peaks = moved[(moved >= 0) & (moved < length)]
-        fibrillation, noisy = (
-            np.where(at < total, values.take(at.astype(int), mode="clip"), np.nan)
-            for values in (record.fibrillation, record.noisy)
+        samples = at.astype(int).clip(max=total - 1)
+        fibrillation, noisy, arrest = (
+            np.where(at < total, values[..., samples], np.nan)
+            for values in (record.fibrillation, record.noisy, record.arrest)
         )
-        return Excerpt(np.stack([first, second]), peaks, fibrillation, np.stack([noisy] * LEADS))
+        return Excerpt(np.stack([first, second]), peaks, fibrillation, noisy[leads], arrest)
 
     def _beat_of(self, record: DetectorRecord, at: np.ndarray) -> np.ndarray:
         samples = at.round().astype(int).clip(0, record.leads.shape[1] - 1)
         return record.leads[self._pick_leads(record)[:, None], samples]
 
-    def _ventricular_beat(self) -> np.ndarray:
+    def _ventricular_beat(self, most_smoothing: float = 6) -> np.ndarray:
         """Some patient's, stretched and smoothed, with its peak at ``_BEFORE_VENTRICULAR_QRS``."""
         rng = self.rng
         record = self.with_ventricular[rng.integers(len(self.with_ventricular))]
         offsets = np.arange(-_BEFORE_VENTRICULAR_QRS, AFTER_T_WAVE) * log_uniform(rng, 0.65, 1.15)
         # The most smoothed ones are nearly sine waves, which only their steadiness tells from fibrillation.
         beat = self._beat_of(record, rng.choice(record.ventricular) + offsets)
-        return gaussian_filter1d(beat, log_uniform(rng, 0.5, 6))
+        return gaussian_filter1d(beat, log_uniform(rng, 0.5, most_smoothing))
 
     def _add_ectopic_beats(self, excerpt: Excerpt) -> None:
         """Another patient's ventricular beat comes early, and blocks the beat that was due."""
@@ -167,6 +181,34 @@ class Excerpts:
         leads, peaks = imitations.tachycardia(rng, beat, _BEFORE_VENTRICULAR_QRS, excerpt.length)
         leads *= excerpt.sizes * log_uniform(rng, 0.6, 2) / (np.ptp(leads, axis=1, keepdims=True) + 1e-6)
         excerpt.splice(leads, peaks, some_stretch(rng, excerpt.length, 0.5))
+        if rng.random() < _UNHEEDED_PACING_SHARE / 2:
+            excerpt.add_unheeded_pacing(rng, np.ones(excerpt.length, bool))
+
+    def _add_pacing(self, excerpt: Excerpt) -> None:
+        """A spike before each P wave, before each of some patient's ventricular beats, or both."""
+        rng = self.rng
+        lead_times_s = [rng.uniform(0.15, 0.3)]
+        if rng.random() < 0.7:
+            leads, peaks = imitations.paced_rhythm(
+                rng, self._ventricular_beat(most_smoothing=2), _BEFORE_VENTRICULAR_QRS, excerpt.length
+            )
+            leads *= excerpt.sizes / (np.ptp(leads, axis=1, keepdims=True) + 1e-6)
+            excerpt.splice(leads, peaks, np.ones(excerpt.length, bool))
+            lead_times_s = [rng.uniform(0.03, 0.12), *lead_times_s][: 1 + (rng.random() < 0.3)]
+        assert excerpt.peaks is not None
+        at = (excerpt.peaks[:, None] - RATE * np.array(lead_times_s)).ravel()
+        spikes = artefacts.pacing_spikes(rng, at, LEADS, excerpt.length)
+        excerpt.leads += excerpt.sizes * log_uniform(rng, 0.3, 6) * spikes
+
+    def _add_atrial_waves(self, excerpt: Excerpt) -> None:
+        """Over a slow ventricle they fill the line, and are no ventricular fibrillation."""
+        rng = self.rng
+        assert excerpt.peaks is not None
+        is_blocked = (np.arange(len(excerpt.peaks)) % 2 == 0) & (rng.random() < 0.4)
+        excerpt.reshape_beats(is_blocked, t_gain=rng.uniform(0.3, 1))
+        heights = log_uniform(rng, 0.1, 0.9, (LEADS, 1))
+        excerpt.leads += excerpt.sizes * heights * imitations.atrial_waves(rng, excerpt.length)
+        excerpt.noisy[heights[:, 0] > _HIDING_ATRIAL_WAVES] = np.nan
 
     def _add_fast_heart(self, excerpt: Excerpt) -> None:
         rng = self.rng
@@ -187,6 +229,13 @@ class Excerpts:
     def change_rhythm(self, excerpt: Excerpt) -> None:
         """Mostly it stays as it is."""
         rng = self.rng
+        if excerpt.peaks is not None:
+            self._change_beats(excerpt)
+        if (excerpt.fibrillation == 1).any() and rng.random() < _UNHEEDED_PACING_SHARE:
+            excerpt.add_unheeded_pacing(rng, excerpt.fibrillation == 1)
+
+    def _change_beats(self, excerpt: Excerpt) -> None:
+        rng = self.rng
         assert excerpt.peaks is not None
         if rng.random() < _TACHYCARDIA_SHARE and self.with_ventricular:
             self._add_tachycardia(excerpt)
@@ -203,3 +252,7 @@ class Excerpts:
             excerpt.leads += heights * imitations.st_shifts(rng, excerpt.peaks, excerpt.length)
         elif rng.random() < _ECTOPIC_SHARE and self.with_ventricular:
             self._add_ectopic_beats(excerpt)
+        elif rng.random() < _PACED_SHARE and self.with_ventricular:
+            self._add_pacing(excerpt)
+        elif rng.random() < _FLUTTER_SHARE:
+            self._add_atrial_waves(excerpt)

@@ -4,21 +4,32 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d, minimum_filter1d, uniform_filter1d
 
+from ecgnet.datasets.alarms import Alarm, AlarmKind, alarm_of, minute_before_alarm
 from ecgnet.datasets.diagnoses import RHYTHMS, Diagnosis, diagnoses_of
 from ecgnet.datasets.records import load_record
 from ecgnet.dsp import qrs
-from ecgnet.dsp.resampling import rate_ratio, resample
 from ecgnet.evaluation.matching import pair_beats
 from ecgnet.frames import RATE
+from ecgnet.inference.chunks import length_at_rate, read_excerpt
 from ecgnet.inference.reading import open_recording
 from ecgnet.io.recording import Recording
 from ecgnet.io.source import ReadOptions
+from ecgnet.stretches import runs
+from ecgnet.training.augmentation.noises import in_band
 
 _FEWEST_ANCHORS = 20
 _ROOMY_S = 0.72
-_FASTEST_TACHYCARDIA_HZ = 3.6
+_SLOWEST_TACHYCARDIA_HZ, _FASTEST_TACHYCARDIA_HZ = 1.5, 3.6
+_DISORDERED_CORRELATION, _STEADY_CORRELATION = 0.3, 0.4  # of the signal with itself one beat later
 _UNSURE_RHYTHMS = ("NOISE", "ASYS")
+_TACHYCARDIA_PIECE = 8 * RATE  # a tachycardia that is annotated as one may speed up into fibrillation
+_VERDICT_SAMPLES = 10 * RATE
+_SURE_ASYSTOLE_SAMPLES = 3 * RATE  # of the four seconds that define it
+_SPIKE_SMOOTHING = 0.03 * RATE
+_ARTEFACT_RATIO = 4  # of its RMS to that of the lead's calmest quarter
+_SHORTEST_ARTEFACT = 2 * RATE
 
 
 @dataclass
@@ -28,15 +39,18 @@ class DetectorRecord:
     leads: np.ndarray  # (leads, time)
     peaks: np.ndarray | None  # None if they are not known
     fibrillation: np.ndarray  # per sample
-    noisy: np.ndarray  # per sample
+    noisy: np.ndarray  # per lead and sample
+    arrest: np.ndarray  # per sample: whether the ventricles have stopped beating. Known peaks overrule it.
     group: str
     ventricular: np.ndarray = field(default_factory=lambda: np.empty(0))  # the peaks of V beats
     sinus: np.ndarray = field(default_factory=lambda: np.empty(0))  # those of N beats that no other overlaps
     anchors: list[np.ndarray] = field(default_factory=list)  # groups of positions that deserve more than their share
+    artefacts: list[np.ndarray] = field(default_factory=list)  # stretches of a lead that hold little else
 
 
 def _leads(recording: Recording) -> np.ndarray:
-    leads = np.array([resample(lead, rate_ratio(recording.fs, RATE)) for lead in recording.signals.T])
+    """As inference reads them, with a line across each dead stretch."""
+    leads = read_excerpt(recording, 0, length_at_rate(recording)).signal.T
     return (leads - np.median(leads, 1, keepdims=True)).astype(np.float32)
 
 
@@ -60,12 +74,71 @@ def _diagnosed(record: Path, diagnoses: frozenset[Diagnosis]) -> DetectorRecord:
     peaks = None if is_noisy or Diagnosis.PACED in diagnoses else _agreed_peaks(leads[0])
     zeros = np.zeros(leads.shape[1], np.float32)
     sinus = _apart(peaks) if peaks is not None and diagnoses == {Diagnosis.NORMAL} else np.empty(0)
-    return DetectorRecord(leads, peaks, zeros, zeros + is_noisy, "noisy" if is_noisy else "clip", sinus=sinus)
+    noisy = np.broadcast_to(np.float32(is_noisy), leads.shape)
+    arrest = zeros if is_noisy or Diagnosis.NORMAL in diagnoses else zeros + np.nan
+    return DetectorRecord(leads, peaks, zeros, noisy, arrest, "noisy" if is_noisy else "clip", sinus=sinus)
 
 
-def _dominant_hertz(signal: np.ndarray) -> float:
-    hertz = np.fft.rfftfreq(len(signal), 1 / RATE)
-    return float(hertz[np.argmax(np.abs(np.fft.rfft(signal)) * (hertz > 1.5))])
+def _asystole(leads: np.ndarray) -> slice:
+    """The verdict does not say when. It is where the line is calmest, pacing spikes aside."""
+    smooth = gaussian_filter1d(leads[:, -_VERDICT_SAMPLES:], _SPIKE_SMOOTHING)
+    swings = (maximum_filter1d(smooth, _SURE_ASYSTOLE_SAMPLES) - minimum_filter1d(smooth, _SURE_ASYSTOLE_SAMPLES)).sum(
+        0
+    )
+    half = _SURE_ASYSTOLE_SAMPLES // 2
+    start = leads.shape[1] - len(swings) + int(swings[half:-half].argmin())
+    return slice(start, start + _SURE_ASYSTOLE_SAMPLES)
+
+
+def _gross_artefact(lead: np.ndarray) -> np.ndarray:
+    """The bounds of the stretches that dwarf the lead's usual swings."""
+    loudness = np.sqrt(np.abs(uniform_filter1d(in_band(lead, RATE) ** 2, 3 * RATE // 2)))
+    usual = np.percentile(loudness, 25)
+    is_live = usual > 1e-3 * loudness.max()
+    return runs(is_live & (loudness > _ARTEFACT_RATIO * usual), _SHORTEST_ARTEFACT)
+
+
+def _alarmed(record: Path, alarm: Alarm) -> DetectorRecord:
+    """No beat is labelled, but the verdict rules a lethal rhythm in or out."""
+    leads = _leads(minute_before_alarm(record))
+    length = leads.shape[1]
+    fibrillation, arrest = np.zeros((2, length), np.float32)
+    noisy = np.full(leads.shape, np.nan, np.float32)
+    artefacts = []
+    if not alarm.is_true:
+        for lead, own in zip(leads, noisy, strict=True):
+            for start, stop in _gross_artefact(lead):
+                own[start + RATE // 2 : stop - RATE // 2] = 1
+                artefacts.append(lead[start:stop])
+    else:
+        last = slice(-_VERDICT_SAMPLES // 2, None)
+        noisy[np.ptp(np.diff(leads[:, last]), axis=1) > 1e-4 * np.ptp(leads), last] = 0  # unless the lead is dead
+        arrest[:] = 0 if alarm.kind == AlarmKind.TACHYCARDIA else np.nan
+        if alarm.kind in (AlarmKind.VENTRICULAR_TACHYCARDIA, AlarmKind.VENTRICULAR_FIBRILLATION):
+            fibrillation[:] = np.nan
+        if alarm.kind == AlarmKind.VENTRICULAR_FIBRILLATION:
+            fibrillation[last] = 1
+        if alarm.kind == AlarmKind.ASYSTOLE:
+            arrest[_asystole(leads)] = 1
+    # True asystoles are few, so each counts as several records.
+    anchors = [np.arange(length - _VERDICT_SAMPLES // 2, length)] * (5 if (arrest == 1).any() else 1)
+    return DetectorRecord(leads, None, fibrillation, noisy, arrest, "alarms", anchors=anchors, artefacts=artefacts)
+
+
+def _tachycardia_as_fibrillation(leads: np.ndarray) -> float:
+    """For some seconds that are annotated as tachycardia: 1 if they have lost all order, and 0 if they are steady."""
+    length = leads.shape[1]
+    hertz = np.fft.rfftfreq(2 * length, 1 / RATE)
+    power = np.abs(np.fft.rfft(leads - leads.mean(1, keepdims=True), 2 * length)) ** 2 * (
+        hertz > _SLOWEST_TACHYCARDIA_HZ
+    )
+    correlation = np.fft.irfft(power)
+    lags = slice(int(RATE / _FASTEST_TACHYCARDIA_HZ), int(RATE / _SLOWEST_TACHYCARDIA_HZ))
+    periodicity = (correlation[:, lags] / (correlation[:, :1] + 1e-30)).max()
+    if periodicity < _DISORDERED_CORRELATION and length > _TACHYCARDIA_PIECE // 2:
+        return 1
+    is_slow = hertz[power.argmax(1)].max() < _FASTEST_TACHYCARDIA_HZ
+    return 0 if is_slow and periodicity > _STEADY_CORRELATION else np.nan
 
 
 def _annotated(record: Path) -> DetectorRecord:
@@ -73,6 +146,7 @@ def _annotated(record: Path) -> DetectorRecord:
     annotations, end, ratio = loaded.annotations, len(loaded.recording), RATE / loaded.recording.fs
     leads, beats = _leads(loaded.recording), annotations.beats()
     fibrillation, noisy = np.zeros((2, leads.shape[1]), np.float32)
+    arrest = np.full_like(noisy, np.nan)
     tachycardias = []
     for start, stop, name in annotations.rhythms(end):
         during = slice(int(start * ratio), int(stop * ratio))
@@ -82,7 +156,9 @@ def _annotated(record: Path) -> DetectorRecord:
             fibrillation[during] = noisy[during] = np.nan
         elif name == "VT" and during.stop > during.start + RATE:
             tachycardias.append(np.arange(during.start, during.stop, 100))
-            fibrillation[during] = 0 if _dominant_hertz(leads[0, during]) < _FASTEST_TACHYCARDIA_HZ else np.nan
+            samples = np.arange(leads.shape[1])[during]
+            for piece in np.array_split(samples, 1 + len(samples) // _TACHYCARDIA_PIECE):
+                fibrillation[piece] = _tachycardia_as_fibrillation(leads[:, piece])
     for start, stop in annotations.flutter(end):
         fibrillation[int(start * ratio) : int(stop * ratio)] = 1
     peaks = beats.sample * ratio
@@ -95,7 +171,8 @@ def _annotated(record: Path) -> DetectorRecord:
         leads,
         None if is_rough else peaks,
         fibrillation,
-        noisy,
+        np.broadcast_to(noisy, leads.shape),
+        arrest,
         "rhythms" if is_rough else "beats",
         peaks[beats.symbol == "V"],
         np.empty(0) if is_rough else np.intersect1d(_apart(peaks), peaks[beats.symbol == "N"]),
@@ -104,5 +181,7 @@ def _annotated(record: Path) -> DetectorRecord:
 
 
 def load_for_detector(record: Path) -> DetectorRecord:
+    if alarm := alarm_of(record):
+        return _alarmed(record, alarm)
     diagnoses = diagnoses_of(record)
     return _diagnosed(record, diagnoses) if diagnoses else _annotated(record)

@@ -20,13 +20,13 @@ def _shaped_noise(rng: np.random.Generator, length: int, gain: Callable[[np.ndar
     return noise / (noise.std() + 1e-12)
 
 
-def _drift(rng: np.random.Generator, length: int, seconds: float) -> np.ndarray:
+def drift(rng: np.random.Generator, length: int, seconds: float) -> np.ndarray:
     """A smooth random curve of unit variance that changes over about this long."""
     return _shaped_noise(rng, length, lambda hertz: np.exp(-((hertz * seconds * 2) ** 2)) * (hertz > 0))
 
 
-def _cycles(rng: np.random.Generator, length: int, hertz: float, unsteadiness: float) -> np.ndarray:
-    return rng.random() + np.cumsum(hertz * np.exp(unsteadiness * _drift(rng, length, 1 / hertz))) / RATE
+def cycles(rng: np.random.Generator, length: int, hertz: float, unsteadiness: float) -> np.ndarray:
+    return rng.random() + np.cumsum(hertz * np.exp(unsteadiness * drift(rng, length, 1 / hertz))) / RATE
 
 
 def pulse_wave(rng: np.random.Generator, length: int) -> np.ndarray:
@@ -35,20 +35,20 @@ def pulse_wave(rng: np.random.Generator, length: int) -> np.ndarray:
     onsets = np.cumsum(rr) - 1.5
     time = np.arange(2 * RATE) / RATE
     rise, run_off = rng.uniform(0.06, 0.2), rng.uniform(0.1, 0.6)
-    sharpness = rng.uniform(1.5, 6)
+    sharpness = log_uniform(rng, 1.5, 10)
     shape = (time / rise * np.exp(1 - time / rise)) ** sharpness
     reflection, delay, spread = rng.uniform(0, 0.6), rng.uniform(0.15, 0.35), rng.uniform(0.035, 0.1)
     shape += reflection * np.exp(-0.5 * ((time - rise - delay) / spread) ** 2)
-    shape += rng.uniform(0, 1.2) * (1 - np.exp(-((time / rise) ** 2))) * np.exp(-time / run_off)
+    shape += max(0, rng.uniform(-0.3, 1.2)) * (1 - np.exp(-((time / rise) ** 2))) * np.exp(-time / run_off)
     beats = np.zeros(length + 2 * RATE)
     inside = onsets[(onsets > -2) & (onsets < length / RATE)]
     beats[((inside + 2) * RATE).astype(int)] = np.exp(0.12 * rng.standard_normal(len(inside)))
-    return np.convolve(beats, shape)[2 * RATE :][:length] + rng.uniform(0, 0.3) * _drift(rng, length, 2)
+    return np.convolve(beats, shape)[2 * RATE :][:length] + rng.uniform(0, 0.3) * drift(rng, length, 2)
 
 
 def slow_wave(rng: np.random.Generator, length: int) -> np.ndarray:
     """Breathing, venous pressure, or any other smooth and periodic wave."""
-    phase = 2 * np.pi * _cycles(rng, length, float(log_uniform(rng, 0.12, 1.9)), rng.uniform(0, 0.15))
+    phase = 2 * np.pi * cycles(rng, length, float(log_uniform(rng, 0.12, 1.9)), rng.uniform(0, 0.15))
     decay = rng.uniform(0, 0.65)
     return np.sum([decay**k * np.sin((k + 1) * phase + rng.normal(0, 1)) for k in range(5)], 0)
 
@@ -58,47 +58,60 @@ def brain_waves(rng: np.random.Generator, length: int) -> np.ndarray:
     slope, centre = rng.uniform(0.3, 1.3), rng.uniform(8, 14)
     background = _shaped_noise(rng, length, lambda hertz: (hertz + rng.uniform(0.3, 2)) ** -slope)
     rhythm = _shaped_noise(rng, length, lambda hertz: np.exp(-(((hertz - centre) / 1.2) ** 2)))
-    return background + rng.uniform(0, 1.2) * rhythm * np.exp(0.6 * _drift(rng, length, 1))
+    return background + rng.uniform(0, 1.2) * rhythm * np.exp(0.6 * drift(rng, length, 1))
 
 
 def calibration_or_hum(rng: np.random.Generator, length: int) -> np.ndarray:
     """Hum, or the square wave of a calibration."""
     if rng.random() < 0.6:
-        return np.sin(2 * np.pi * _cycles(rng, length, float(log_uniform(rng, 10, 70)), 0.001))
-    square = _cycles(rng, length, float(log_uniform(rng, 0.3, 2.5)), 0) % 1 < rng.uniform(0.2, 0.8)
+        return np.sin(2 * np.pi * cycles(rng, length, float(log_uniform(rng, 10, 70)), 0.001))
+    square = cycles(rng, length, float(log_uniform(rng, 0.3, 2.5)), 0) % 1 < rng.uniform(0.2, 0.8)
     return gaussian_filter1d(1.0 * square, rng.uniform(0.3, 1))
 
 
-NOT_AN_ECG: dict[Generator, float] = {pulse_wave: 0.45, slow_wave: 0.15, brain_waves: 0.3, calibration_or_hum: 0.1}
+NOT_AN_ECG: dict[Generator, float] = {pulse_wave: 0.55, slow_wave: 0.13, brain_waves: 0.22, calibration_or_hum: 0.1}
 
 
 def fibrillation(rng: np.random.Generator, length: int) -> np.ndarray:
     """Waves of 2 to 7 Hz that wax and wane, with no line between them."""
-    hertz = float(log_uniform(rng, 2.3, 7.5))
+    hertz = float(log_uniform(rng, 2, 7.5))
     if rng.random() < 0.5:
         return _shaped_noise(
             rng, length, lambda bins: np.exp(-0.5 * ((bins - hertz) / (hertz * rng.uniform(0.06, 0.22))) ** 2)
         )
-    phase = 2 * np.pi * _cycles(rng, length, hertz, rng.uniform(0.06, 0.25))
-    wave = np.sin(phase) + rng.uniform(0, 0.35) * np.sin(2 * phase + rng.uniform(0, 6) + _drift(rng, length, 1))
-    return wave * np.exp(rng.uniform(0.1, 0.45) * _drift(rng, length, rng.uniform(0.4, 1.5)))
+    phase = 2 * np.pi * cycles(rng, length, hertz, rng.uniform(0.06, 0.25))
+    wave = np.sin(phase) + rng.uniform(0, 0.35) * np.sin(2 * phase + rng.uniform(0, 6) + drift(rng, length, 1))
+    return wave * np.exp(rng.uniform(0.1, 0.45) * drift(rng, length, rng.uniform(0.4, 1.5)))
 
 
 def simulated_fibrillation(rng: np.random.Generator, length: int) -> np.ndarray:
     """As a patient simulator plays it: a clean loop of a few seconds, of sines or of drawn peaks."""
     loop = np.arange(int(RATE * rng.uniform(1, 6))) / RATE
-    hertz = rng.uniform(3, 7)
+    hertz = rng.uniform(2.5, 7)
     if rng.random() < 0.5:
-        cycles: np.ndarray = np.round(hertz * log_uniform(rng, 0.6, 1.7, (int(rng.integers(3, 7)), 1)) * loop[-1]) + 1
-        sines = np.sin(2 * np.pi * (cycles * loop / loop[-1] + rng.random(cycles.shape)))
-        wave = rng.uniform(0.3, 1, len(cycles)) @ sines
+        turns: np.ndarray = np.round(hertz * log_uniform(rng, 0.6, 1.7, (int(rng.integers(3, 7)), 1)) * loop[-1]) + 1
+        sines = np.sin(2 * np.pi * (turns * loop / loop[-1] + rng.random(turns.shape)))
+        wave = rng.uniform(0.3, 1, len(turns)) @ sines
     else:
         count = 2 * round(hertz * loop[-1])
         times = np.cumsum(log_uniform(rng, 0.55, 1.8, count))
         turns = (-1) ** np.arange(count) * rng.uniform(0.2, 1, count)
         drawn = np.interp(loop, times / times[-1] * loop[-1], turns, period=loop[-1])
         wave = gaussian_filter1d(drawn, log_uniform(rng, 0.7, 4), mode="wrap")
-    return np.resize(wave / (wave.std() + 1e-9), length)
+    wave = wave / (wave.std() + 1e-9)
+    if rng.random() < 0.5:  # sharp peaks between round troughs
+        wave = np.exp(rng.uniform(0.2, 0.7) * wave)
+    return np.resize((wave - wave.mean()) / (wave.std() + 1e-9), length)
+
+
+def atrial_waves(rng: np.random.Generator, length: int) -> np.ndarray:
+    """Flutter's sawtooth, or coarse atrial fibrillation, from trough to peak about one."""
+    is_flutter = rng.random() < 0.6
+    hertz, unsteadiness = (rng.uniform(3, 5.8), 0.005) if is_flutter else (rng.uniform(4.5, 8), 0.15)
+    phase = 2 * np.pi * cycles(rng, length, hertz, unsteadiness)
+    skew, lag = rng.uniform(0, 0.6), rng.uniform(0, 2 * np.pi)
+    wave = np.sin(phase) + skew * np.sin(2 * phase + lag) + skew**2 * np.sin(3 * phase + 2 * lag)
+    return wave / np.ptp(wave) * (1 if is_flutter else 0.6 * np.exp(0.3 * drift(rng, length, 1)))
 
 
 def line_noise(rng: np.random.Generator, length: int) -> np.ndarray:
@@ -147,6 +160,10 @@ def _squeezed(beat: np.ndarray, peak: int, p_speed: float, qrs_speed: float, t_s
 def tachycardia(rng: np.random.Generator, beat: np.ndarray, peak: int, length: int) -> tuple[np.ndarray, np.ndarray]:
     """A ventricular beat repeated at 120 to 230 a minute, at which its T wave comes sooner."""
     return _repeated(rng, _squeezed(beat, peak, 1, 1, rng.uniform(1, 1.7)), peak, rng.uniform(0.26, 0.5), length)
+
+
+def paced_rhythm(rng: np.random.Generator, beat: np.ndarray, peak: int, length: int) -> tuple[np.ndarray, np.ndarray]:
+    return _repeated(rng, beat, peak, rng.uniform(0.55, 1.2), length)
 
 
 def fast_heart(rng: np.random.Generator, beat: np.ndarray, peak: int, length: int) -> tuple[np.ndarray, np.ndarray]:

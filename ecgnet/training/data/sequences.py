@@ -32,7 +32,7 @@ _DIAGNOSIS_WEIGHTS = {
     Diagnosis.SINUS: 0.6,
     Diagnosis.VENTRICULAR_ECTOPY: 0.2,
     Diagnosis.SUPRAVENTRICULAR_ECTOPY: 0.2,
-    Diagnosis.VENTRICULAR_FIBRILLATION: 0.2,
+    Diagnosis.VENTRICULAR_FIBRILLATION: 0.7,
 }
 _IS_S = mask_of(*AAMI["S"])
 
