@@ -6,7 +6,6 @@ from importlib import import_module
 import pytest
 
 import ecgnet
-from benchmarks import experiments
 from ecgnet.cli.summaries import describe
 from ecgnet.report import write_report
 from ecgnet.results import kinds
@@ -37,14 +36,3 @@ def test_one_row_brings_a_kind_of_event_to_every_output(monkeypatch, tmp_path, e
     assert "calm (" in describe(beats, beats.events())
     assert "calm" in {event.kind for _, event in EventWatcher().update(beats)}
     assert pickle.loads(pickle.dumps(beats)).events() == beats.events()
-
-
-def test_a_stored_benchmark_result_belongs_to_its_settings(monkeypatch, tmp_path):
-    monkeypatch.setattr(experiments, "RESULTS", tmp_path)
-    usual, moved, narrow = (
-        experiments.read_config("default", *overrides) for overrides in ([], ["--output=x"], ["--model.width=8"])
-    )
-    results = [
-        experiments.stored("run", [config], lambda at=at: at) for at, config in enumerate([usual, moved, narrow])
-    ]
-    assert results == [0, 0, 2]

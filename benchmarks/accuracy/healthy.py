@@ -22,6 +22,7 @@ from ecgnet.loading import load_model
 
 FINDINGS = {
     "VT": "ventricular_tachycardia",
+    "VT or SVT": "undetermined_tachycardia",
     "VF": "ventricular_fibrillation",
     "AF": "atrial_fibrillation",
     "pause": "pause",
@@ -88,25 +89,28 @@ def counts_of(recording, model):
     return counts
 
 
-def groups():
+def cases():
+    """The name and the recordings of each."""
+
     def normal(group):
         return [record for record in held_out(group) if diagnoses_of(record) == {Diagnosis.NORMAL}]
 
-    return {"qtdb": held_out("qtdb"), "12 leads": normal("twelve_leads"), "clips": normal("clips")}
+    groups = {"qtdb": held_out("qtdb"), "12 leads": normal("twelve_leads"), "clips": normal("clips")}
+    for name, records in groups.items():
+        recordings = [ecgnet.read(record) for record in records]
+        yield name, recordings
+        yield f"{name}, cheap amplifier", map(through_a_cheap_amplifier, recordings)
+    exercising = list(at_hard_exercise(recordings))
+    yield "clips, hard exercise", exercising
+    yield "clips, both", map(through_a_cheap_amplifier, exercising)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ecgnet.InputWarning)
     model = load_model(sys.argv[1] if sys.argv[1:] else "default")
     rows = [["recordings with", "number", *FINDINGS, f"beats over {FAST_BPM}", "% reliable N"]]
-    for name, records in groups().items():
-        recordings = [ecgnet.read(record) for record in records]
-        cases = {"": recordings, ", cheap amplifier": map(through_a_cheap_amplifier, recordings)}
-        if name == "clips":
-            cases[", hard exercise"] = list(at_hard_exercise(recordings))
-            cases[", both"] = map(through_a_cheap_amplifier, cases[", hard exercise"])
-        for how, own in cases.items():
-            total = sum((counts_of(recording, model) for recording in own), Counter())
-            fast = [total["fast"], percent(total["fast_and_normal"], total["fast"])]
-            rows.append([name + how, total["recordings"], *(total[kind] for kind in FINDINGS.values()), *fast])
+    for name, recordings in cases():
+        total = sum((counts_of(recording, model) for recording in recordings), Counter())
+        fast = [total["fast"], percent(total["fast_and_normal"], total["fast"])]
+        rows.append([name, total["recordings"], *(total[kind] for kind in FINDINGS.values()), *fast])
     print(table(rows))

@@ -1,17 +1,13 @@
 """A simulated reviewer gives each family the commonest reference label of its first nine beats.
 
-python -m benchmarks.accuracy.review [--folds]
+python -m benchmarks.accuracy.review
 
-The beats are at the reference positions, and both leads are used. --folds adds all of svdb, from the models of
-benchmarks.accuracy.cross_validation, which it trains if they are not in runs/.
+The beats are at the reference positions, and both leads are used.
 """
-
-import argparse
 
 import numpy as np
 
 import ecgnet
-from benchmarks.accuracy.cross_validation import of_each_fold
 from benchmarks.experiments import held_out
 from ecgnet.classes import AAMI, UNCLASSED, class_indices
 from ecgnet.datasets.records import load_record
@@ -43,25 +39,20 @@ def confusions(record, model):
 
 
 def confusions_by_record(model, records):
-    return {record.name: np.array(confusions(record, model)).tolist() for record in records}
+    return {record.name: confusions(record, model) for record in records}
 
 
 def curve(name, by_record):
     row = [f"{name}, {len(by_record)} records"]
     for step in range(len(COUNTS)):
-        matrices = {record: np.array(own[step]) for record, own in by_record.items()}
+        matrices = {record: own[step] for record, own in by_record.items()}
         figures = gross_figures(matrices, list(AAMI))["classes"]
         row.append(f"{figures['S']['f1']:.1f} / {figures['V']['f1']:.1f}")
     return row
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--folds", action="store_true")
     rows = [["S / V F1 with families:", *map(str, COUNTS)]]
-    if parser.parse_args().folds:
-        folds = of_each_fold("fold-reviews", confusions_by_record)
-        rows.append(curve("svdb, cross-validated", {name: own for fold in folds for name, own in fold.items()}))
     rows.append(curve("svdb, held out", confusions_by_record("default", held_out("holter"))))
     rows.append(curve("DS2", confusions_by_record("default", resolve(["mitdb: ds2"]))))
     print(table(rows))

@@ -4,7 +4,6 @@ A ventricular one repeats a V beat. A supraventricular one repeats an S beat, or
 mislead: it begins with V beats, and holds more. Those are not counted.
 
 python -m benchmarks.accuracy.sustained [MODEL [RECORDS]]     (by default the held-out svdb records)
-python -m benchmarks.accuracy.sustained --folds               (all of svdb, with the models of cross_validation)
 """
 
 import sys
@@ -13,7 +12,6 @@ from collections import Counter, defaultdict
 import numpy as np
 
 import ecgnet
-from benchmarks.accuracy.cross_validation import of_each_fold
 from benchmarks.experiments import held_out
 from ecgnet.datasets.records import load_record
 from ecgnet.datasets.splits import resolve
@@ -77,6 +75,7 @@ def counts_of(signal, fs, peaks, model):
     return Counter(
         beats.label[found][beats.reliable[found]].tolist(),
         fibrillation=covered_seconds(lost) / RUN_S * len(peaks),
+        undetermined=int(beats.is_undetermined[found].sum()),
         all=len(peaks),
     )
 
@@ -92,13 +91,10 @@ def counts_by_case(model, records):
 
 
 if __name__ == "__main__":
-    if sys.argv[1:] == ["--folds"]:
-        parts = of_each_fold("fold-tachycardias", counts_by_case)
-    else:
-        model = load_model(sys.argv[1] if sys.argv[1:] else "default")
-        parts = [counts_by_case(model, resolve(sys.argv[2:]) if sys.argv[2:] else held_out("holter"))]
-    rows = [["% of the run's beats", "reliable V", "reliable S", "reliable N", "in fibrillation"]]
-    for case in sorted(set().union(*parts), reverse=True):
-        counts = sum((Counter(part.get(case)) for part in parts), Counter())
-        rows.append([case, *(percent(counts[name], counts["all"]) for name in ("V", "S", "N", "fibrillation"))])
+    model = load_model(sys.argv[1] if sys.argv[1:] else "default")
+    cases = counts_by_case(model, resolve(sys.argv[2:]) if sys.argv[2:] else held_out("holter"))
+    columns = ("V", "S", "N", "undetermined", "fibrillation")
+    rows = [["% of the run's beats", *columns]]
+    for case, counts in sorted(cases.items(), reverse=True):
+        rows.append([case, *(percent(counts[name], counts["all"]) for name in columns)])
     print(table(rows))

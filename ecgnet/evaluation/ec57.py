@@ -10,13 +10,19 @@ from ecgnet.evaluation.rhythms import reference_rhythms, rhythm_tallies
 from ecgnet.io.annotations import Annotations
 from ecgnet.results.beats import Beats
 from ecgnet.results.events import stretches_of
-from ecgnet.stretches import Stretch
+from ecgnet.stretches import Reason, Stretch
 
 _AF = Diagnosis.ATRIAL_FIBRILLATION
 _VF = Diagnosis.VENTRICULAR_FIBRILLATION
+_UNREADABLE = 0x30  # the bits of a noise mark's subtype that say so of both leads
 
 
-def _sides(time: np.ndarray, letters: np.ndarray, rhythms: list[Stretch], start_s: float) -> dict[str, Side]:
+def _sides(
+    time: np.ndarray, letters: np.ndarray, rhythms: list[Stretch], shutdowns_s: list[float], start_s: float
+) -> dict[str, Side]:
+    """The start of an unreadable stretch, a shutdown, ends a run as a beat of another class does."""
+    places = np.searchsorted(time, shutdowns_s)
+    time, letters = np.insert(time, places, shutdowns_s), np.insert(letters, places, "U")
     atrial = stretches.union(stretches.clipped(stretches.of_reason(rhythms, _AF), start_s, np.inf))
     ventricular = stretches.union(stretches.clipped(stretches.of_reason(rhythms, _VF), start_s, np.inf))
     is_scored = (time >= start_s) & ~stretches.overlaps(ventricular, time, time)
@@ -30,9 +36,12 @@ def _run_tallies(annotations: Annotations, beats: Beats, start_s: float) -> dict
     reference = annotations.beats()
     letters = np.array(list(AAMI_EC57))[class_indices(reference.symbol, AAMI_EC57)]
     rhythms = reference_rhythms(annotations, beats.fs, round(beats.duration_s * beats.fs))
-    theirs = _sides(reference.sample / beats.fs, letters, rhythms, start_s)
+    is_shutdown = (annotations.symbol == "~") & (annotations.subtype & _UNREADABLE == _UNREADABLE)
+    shutdowns_s = (annotations.sample[is_shutdown] / beats.fs).tolist()
+    theirs = _sides(reference.sample / beats.fs, letters, rhythms, shutdowns_s, start_s)
+    shutdowns_s = [each.start_s for each in stretches.of_other_reasons(beats.unreadable, Reason.FIBRILLATION)]
     line = beats.timeline()
-    ours = _sides(line.time, line.aami, stretches_of(beats.events(), _AF, _VF), start_s)
+    ours = _sides(line.time, line.aami, stretches_of(beats.events(), _AF, _VF), shutdowns_s, start_s)
     return {
         prefix + kind: tally for prefix in theirs for kind, tally in run_tallies(theirs[prefix], ours[prefix]).items()
     }

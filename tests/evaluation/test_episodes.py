@@ -48,7 +48,7 @@ def annotations_of(entries):
     """``{second: symbol}``, where a symbol in round brackets is a rhythm."""
     words = np.array(list(entries.values()))
     symbols = np.where(np.char.startswith(words, "("), "+", words)
-    return Annotations(100 * np.array(list(entries)), symbols, words, np.zeros(len(words)))
+    return Annotations(100 * np.array(list(entries)), symbols, words, np.zeros(len(words), int))
 
 
 def test_runs_count_reliable_beats_outside_fibrillation():
@@ -158,6 +158,15 @@ def test_under_ec57_fibrillation_is_a_long_run_and_s_beats_make_runs():
         "supraventricular_short_run": [0, 0, 1, 1],
         "supraventricular_long_run": [0, 1, 0, 0],
     }
+
+
+@pytest.mark.parametrize(("subtype", "kind"), [(-1, "ventricular_couplet"), (3, "ventricular_short_run")])
+def test_under_ec57_an_unreadable_stretch_ends_a_run_and_mere_noise_does_not(subtype, kind):
+    samples, symbols = np.array([100, 200, 250, 300, 400, 500]), np.array(list("VV~VVN"))
+    reference = Annotations(samples, symbols, np.full(6, ""), np.full(6, subtype))
+    beats = beats_from("VVVVN", unreadable=[Stretch(2.4, 2.6, "gap")] * (subtype == -1))
+    tallies = ec57_tallies(reference, beats, 0)
+    assert {name: own.tolist() for name, own in tallies.items() if own.any()} == {kind: [1 + (subtype == -1)] * 4}
 
 
 def test_under_ec57_flutter_is_left_out():
