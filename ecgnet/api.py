@@ -53,7 +53,7 @@ def annotate(
     Returns:
         The beats, from which come the events and the summary.
 
-    Example:
+    Examples:
         >>> beats = annotate("recording.csv")
         >>> beats.label[:6].tolist()
         ['N', 'N', 'N', 'N', 'N', 'V']
@@ -82,9 +82,9 @@ def read_beats(
         path: a table of beats, also after a spreadsheet has saved it; a JSON or WFDB output; or the
             ``.corrections.jsonl`` of a review, which is applied to the model's labels.
         source: the recording that it is of.
-        fs, model, lead: as for :func:`annotate`.
+        fs, model, lead: as for ``annotate``.
 
-    Example:
+    Examples:
         >>> annotate("recording.csv").relabelled([0], "V").save("corrected.csv")
         >>> read_beats("corrected.csv", "recording.csv").is_corrected[:2].tolist()
         [True, False]
@@ -100,7 +100,7 @@ def families(source: Input, beats: Beats, count: int = 20) -> list[np.ndarray]:
     """Sort the beats into families of look-alikes, so that one decision can label each.
 
     Args:
-        source: the recording, as for :func:`annotate`. An array is taken to have the beats' rate.
+        source: the recording, as for ``annotate``. An array is taken to have the beats' rate.
         beats: what was found in it.
         count: the most families. Doubtful beats get more of them than sure ones.
 
@@ -108,7 +108,7 @@ def families(source: Input, beats: Beats, count: int = 20) -> list[np.ndarray]:
         Arrays of row indices, with each beat in one. Nine beats that stand for the family come first, and then
         the others, from the most doubtful on.
 
-    Example:
+    Examples:
         >>> beats = annotate("recording.csv")
         >>> sum(map(len, families("recording.csv", beats, 5))) == len(beats)
         True
@@ -145,18 +145,18 @@ def evaluate(
     """Score a model on labelled recordings, as ``ecgnet evaluate`` does. The keywords are that command's options.
 
     Patients that the model has seen are left out, unless ``keep_seen``, and listed under ``seen_in_training``.
-    On PTB-XL it scores the model of :func:`diagnose`, and takes only ``split``, ``model`` and ``keep_seen``.
+    On PTB-XL it scores the model of ``diagnose``, and takes only ``split``, ``model`` and ``keep_seen``.
 
     Args:
         records: a folder, the name of one in ``ECGNET_DATA``, or an entry such as ``"mitdb: 100 103"``.
         split: ds1, ds2, paced, all, names or patterns. By default ds2 for MIT-BIH, or else all. For PTB-XL, the
             numbers of folds, by default 10.
-        model: as for :func:`annotate`.
+        model: as for ``annotate``.
 
     Returns:
         What the command prints with ``--json``.
 
-    Example:
+    Examples:
         >>> evaluate("mitdb")["literature"]["classes"]["V"]["f1"]  # doctest: +SKIP
     """
     from ecgnet.datasets.ptb_xl import is_ptb_xl
@@ -198,9 +198,9 @@ class Stream(LiveLabeller):
 
     Args:
         fs: the sampling rate in Hz.
-        model: as for :func:`annotate`.
+        model: as for ``annotate``.
 
-    Example:
+    Examples:
         >>> live, signal = Stream(360), ecgnet.read("recording.csv").signal
         >>> early = live.push(signal[:7200])
         >>> rest = live.close()

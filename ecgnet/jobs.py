@@ -64,7 +64,7 @@ class Job:
         return [*own, *(name for name in self.names if owners[name] is None), self.names[-1]][0]
 
     def claim_name(self, folder: Path, source: InputFile) -> str:
-        """Like :meth:`name_in`, but safe against other processes that write to the folder."""
+        """Like ``name_in``, but safe against other processes that write to the folder."""
         name = self.name_in(folder, source)
         while (manifest := Manifest(folder, name)).input is None and not manifest.claim(source):
             name = self.name_in(folder, source)

@@ -27,7 +27,7 @@ DEAD = (Reason.GAP, Reason.FLAT, Reason.SATURATION)  # there is no signal at all
 
 
 class Stretch(NamedTuple):
-    """``reason`` is a :class:`Reason` for an unreadable stretch, and any name for another."""
+    """``reason`` is a ``Reason`` for an unreadable stretch, and any name for another."""
 
     start_s: float
     stop_s: float

@@ -110,7 +110,7 @@ def _course(probabilities: np.ndarray, tells_side: bool) -> np.ndarray:
 
 
 def blocks_in(outlines: np.ndarray, inputs: Sequence[int], is_conducted: np.ndarray) -> np.ndarray:
-    """Each beat's :class:`Block`, from its outlines in the leads of ``inputs``. An ectopic beat gets the next one's."""
+    """Each beat's ``Block``, from its outlines in the leads of ``inputs``. An ectopic beat gets the next one's."""
     rows = np.flatnonzero(is_conducted & ~np.isnan(outlines[:, :, 0]).all(1))
     if len(rows) < _FEWEST_BEATS:
         return np.zeros(len(outlines), np.uint8)

@@ -118,12 +118,12 @@ def delineate(
         peaks: beat positions as sample indices. By default the beats are detected.
         lead: the name of another lead to use.
         method: ``learned``, a small network on the wavelet bands; or ``threshold``, Harikumar's rules for them.
-        detector: as for :func:`annotate`. Harikumar's own is ``wavelet``.
+        detector: as for ``annotate``. Harikumar's own is ``wavelet``.
 
     Returns:
         The positions and the measurements of each beat.
 
-    Example:
+    Examples:
         >>> waves = delineate("recording.csv")
         >>> bool(300 < np.nanmedian(waves.measurements["qt_ms"]) < 500)
         True

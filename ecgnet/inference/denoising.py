@@ -28,7 +28,7 @@ def denoise(
     Returns:
         One lead with the same length, timing and NaN gaps; or, for an array of several leads, all of them.
 
-    Example:
+    Examples:
         >>> denoise("recording.csv").shape
         (21600,)
     """

@@ -54,7 +54,7 @@ def diagnose(source: Input, fs: float | None = None, *, model: str | os.PathLike
     Raises:
         InputError: if a lead or the unit is missing, or if the ECG is too noisy to read.
 
-    Example:
+    Examples:
         >>> diagnose("resting.xml").likely()  # doctest: +SKIP
         {'SR': 'Sinus rhythm', 'CLBBB': 'Complete left bundle branch block'}
     """

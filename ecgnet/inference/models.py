@@ -109,7 +109,7 @@ class Predictions(NamedTuple):
 
 
 class Memory(NamedTuple):
-    """A row of :attr:`Predictions.memory`, and the beat from which on it holds."""
+    """A row of ``Predictions.memory``, and the beat from which on it holds."""
 
     row: np.ndarray
     beat: int

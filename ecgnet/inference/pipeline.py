@@ -1,4 +1,4 @@
-"""From a recording to labelled beats. :meth:`Labeller.__call__` has the stages in order."""
+"""From a recording to labelled beats. ``Labeller.__call__`` has the stages in order."""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -121,7 +121,7 @@ def annotate_recording(
     device: str = "cpu",
     progress: bool = False,
 ) -> Beats:
-    """What :func:`ecgnet.annotate` does once the recording is open and the model is loaded."""
+    """What ``ecgnet.annotate`` does once the recording is open and the model is loaded."""
     if peaks is None:
         beats = with_doubts(recording, label_recording(recording, Labeller(model, detector, device), progress))
     else:
@@ -142,7 +142,7 @@ def detect(signal: Input, fs: float | None = None, *, detector: str = "learned",
     Returns:
         The ascending sample index of each complex.
 
-    Example:
+    Examples:
         >>> len(detect("recording.csv")) > 50
         True
     """

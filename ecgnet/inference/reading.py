@@ -83,7 +83,7 @@ def naming_file(source: Input) -> AbstractContextManager[None]:
 
 
 def open_recording(path: Path, options: ReadOptions) -> Recording:
-    """Like :func:`read`, but the samples of a long file stay on disk until they are asked for."""
+    """Like ``read``, but the samples of a long file stay on disk until they are asked for."""
     with naming(path), collecting_doubts() as doubts:
         recording = recording_of(open_source(path, options.lead), options, looks_like_an_ecg)
         check_one_heart(recording)
@@ -121,7 +121,7 @@ def read(
     Raises:
         InputError: with the cause and the cure.
 
-    Example:
+    Examples:
         >>> recording = read("recording.csv")
         >>> recording.fs, recording.signal.ndim
         (360.0, 1)

@@ -45,7 +45,7 @@ class _Recent(StoredRecording):
 
 
 class LiveLabeller:
-    """What :class:`ecgnet.Stream` is, once its model is loaded."""
+    """What ``ecgnet.Stream`` is, once its model is loaded."""
 
     def __init__(self, fs: float, model: Model) -> None:
         self.fs = checked_rate(fs)

@@ -118,7 +118,7 @@ def _outline_matrix(fs: float) -> tuple[int, np.ndarray]:
 
 
 def outlines_in(signal: np.ndarray, fs: float, centres: np.ndarray) -> np.ndarray:
-    """Like :func:`shapes_in` but not aligned, which is far quicker. NaN where the signal is missing or ends."""
+    """Like ``shapes_in`` but not aligned, which is far quicker. NaN where the signal is missing or ends."""
     before, matrix = _outline_matrix(fs)
     outlines = np.full((len(centres), signal.shape[1], SHAPE_POINTS), np.nan, np.float32)
     starts = centres - before

@@ -55,7 +55,7 @@ def find_recordings(folder: Path, *, is_deep: bool = True) -> list[Path]:
 
 
 def recordings_in(folder: Path) -> list[Path]:
-    """Like :func:`find_recordings`, but a folder with none is an error."""
+    """Like ``find_recordings``, but a folder with none is an error."""
     if found := find_recordings(folder):
         return found
     raise InputError(f"{folder}: there is no recording in this folder; it should hold {', '.join(SUFFIXES)} files")

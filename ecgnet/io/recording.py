@@ -83,7 +83,7 @@ class Recording:
         signals, leads: all leads as ``(samples, leads)``, and their names.
         doubts: the warnings that reading its file gave.
 
-    Example:
+    Examples:
         >>> Recording(np.zeros((3600, 2)), 360, lead=["II", "V1"]).signal.shape
         (3600,)
     """

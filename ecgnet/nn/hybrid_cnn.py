@@ -39,7 +39,7 @@ class HybridCNN(nn.Module):
             a few hundred examples; with ten thousand, less does better.
         n_covariates: how many further numbers describe each window, such as its heart rate.
 
-    Example:
+    Examples:
         >>> HybridCNN(n_leads=2, n_samples=187, n_classes=5)(torch.randn(16, 2, 187)).shape
         torch.Size([16, 5])
     """

@@ -1,4 +1,4 @@
-"""Modules around :mod:`ecgnet.nn.functional`. Each takes the arguments of its function."""
+"""Modules around ``ecgnet.nn.functional``. Each takes the arguments of its function."""
 
 from collections.abc import Sequence
 
@@ -30,7 +30,7 @@ class _WaveletLayer(_Layer):
 
 
 class DWT(_WaveletLayer):
-    """:func:`~.functional.dwt`. With ``learnable``, ``filters`` is a parameter that starts as the wavelet."""
+    """``dwt``. With ``learnable``, ``filters`` is a parameter that starts as the wavelet."""
 
     def __init__(self, wavelet: str, level: int, mode: str = "symmetric", *, learnable: bool = False) -> None:
         super().__init__(wavelet, mode, learnable)
@@ -41,7 +41,7 @@ class DWT(_WaveletLayer):
 
 
 class IDWT(_WaveletLayer):
-    """:func:`~.functional.idwt`, optionally with learnable filters."""
+    """``idwt``, optionally with learnable filters."""
 
     def __init__(self, wavelet: str, mode: str = "symmetric", *, learnable: bool = False) -> None:
         super().__init__(wavelet, mode, learnable)
@@ -51,7 +51,7 @@ class IDWT(_WaveletLayer):
 
 
 class SWT(_WaveletLayer):
-    """:func:`~.functional.swt`, optionally with learnable filters."""
+    """``swt``, optionally with learnable filters."""
 
     def __init__(self, wavelet: str, level: int, mode: str = "periodic", *, learnable: bool = False) -> None:
         super().__init__(wavelet, mode, learnable)
@@ -76,7 +76,7 @@ class Cumulant(_Layer):
 
 
 class SubbandCumulants(_WaveletLayer):
-    """:func:`~.functional.subband_cumulants`, optionally with learnable filters."""
+    """``subband_cumulants``, optionally with learnable filters."""
 
     def __init__(
         self,
@@ -96,7 +96,7 @@ class SubbandCumulants(_WaveletLayer):
 
 
 class Bispectrum(_Layer):
-    """:func:`~.functional.bispectrum` as ``torch.view_as_real`` lays it out, so that it exports to ONNX."""
+    """``bispectrum`` as ``torch.view_as_real`` lays it out, so that it exports to ONNX."""
 
     def __init__(self, n_bins: int, *, region: str = "square", max_lag: int | None = None) -> None:
         super().__init__()
@@ -107,7 +107,7 @@ class Bispectrum(_Layer):
 
 
 class Bicoherence(_Layer):
-    """:func:`~.functional.bicoherence`."""
+    """``bicoherence``."""
 
     def __init__(self, n_bins: int, segment_length: int, *, hop: int | None = None) -> None:
         super().__init__()
@@ -118,7 +118,7 @@ class Bicoherence(_Layer):
 
 
 class BispectralFeatures(_Layer):
-    """:func:`~.functional.bispectral_features`, with the soft histogram."""
+    """``bispectral_features``, with the soft histogram."""
 
     def __init__(self, n_bins: int, *, max_lag: int | None = None, n_slopes: int = 16, phase_bins: int = 16) -> None:
         super().__init__()
@@ -131,14 +131,14 @@ class BispectralFeatures(_Layer):
 
 
 class Teager(nn.Module):
-    """:func:`~.functional.teager`."""
+    """``teager``."""
 
     def forward(self, x: Tensor) -> Tensor:
         return EF.teager(x)
 
 
 class MeanTeager(nn.Module):
-    """:func:`~.functional.mean_teager`."""
+    """``mean_teager``."""
 
     def forward(self, x: Tensor) -> Tensor:
         return EF.mean_teager(x)

@@ -165,12 +165,12 @@ def write_report(
     """Write one self-contained page: the findings, the rhythm over time, and strips.
 
     Args:
-        recording, beats: a recording, and what :func:`ecgnet.annotate` found in it.
+        recording, beats: a recording, and what ``ecgnet.annotate`` found in it.
         path: the HTML file.
         title: the page's heading, and the head of each printed page.
         subject, reviewer, conclusion: by default those that were typed in the review.
 
-    Example:
+    Examples:
         >>> recording = ecgnet.read("recording.csv")
         >>> write_report(recording, ecgnet.annotate(recording), "report.html", title="Night 1")
     """

@@ -63,14 +63,14 @@ def plot_strip(
     foot of the strip says which was used.
 
     Args:
-        recording, beats: a recording, and what :func:`ecgnet.annotate` found in it.
+        recording, beats: a recording, and what ``ecgnet.annotate`` found in it.
         start_s, duration_s: the part to show, up to 120 s.
         mark_s: the time of a beat to box.
 
     Returns:
         A matplotlib figure.
 
-    Example:
+    Examples:
         >>> recording = ecgnet.read("recording.csv")
         >>> plot_strip(recording, ecgnet.annotate(recording), start_s=10).savefig("strip.png")
     """
@@ -149,7 +149,7 @@ def plot_confusion(matrix: ArrayLike, classes: Sequence[str] = ("N", "S", "V", "
     Returns:
         A matplotlib figure.
 
-    Example:
+    Examples:
         >>> plot_confusion([[950, 12], [8, 30]], classes=["N", "V"]).savefig("confusion.png")
     """
     counts = np.asarray(matrix)

@@ -49,7 +49,7 @@ class Beats(BeatTable):
         Any ``doubts`` go into ``NAME.doubts.txt``. A file that a person has corrected is replaced only by beats
         that carry those corrections on.
 
-        Example:
+        Examples:
             >>> ecgnet.annotate("recording.csv").save("recording.beats.csv")
         """
         saving.save(self, Path(path))
@@ -57,7 +57,7 @@ class Beats(BeatTable):
     def to_frame(self) -> "pandas.DataFrame":
         """A table with the CSV's columns, unrounded.
 
-        Example:
+        Examples:
             >>> list(ecgnet.annotate("recording.csv").to_frame().columns[:4])
             ['sample', 'time_s', 'label', 'p_N']
         """

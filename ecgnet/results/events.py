@@ -1,4 +1,4 @@
-"""An event, and the beats in which events are looked for. :mod:`.kinds` lists the kinds."""
+"""An event, and the beats in which events are looked for. ``kinds`` lists the kinds."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple

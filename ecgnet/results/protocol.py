@@ -15,7 +15,7 @@ class Protocol:
         slow_bpm: the rate under which a rhythm is a bradycardia.
         shortest_af_s: the shortest episode of atrial fibrillation that the model may report.
 
-    Example:
+    Examples:
         >>> ecgnet.annotate("recording.csv", protocol=Protocol(pause_s=3)).summary()["protocol"]["pause_s"]
         3.0
     """

@@ -32,7 +32,7 @@ OPTIONAL = {"corrected": bool, "shape": np.uint8, "block": np.uint8}  # None sta
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BeatTable:
-    """What :class:`ecgnet.Beats` holds and derives. It knows nothing of files, so the writers can depend on it."""
+    """What ``ecgnet.Beats`` holds and derives. It knows nothing of files, so the writers can depend on it."""
 
     sample: np.ndarray
     probabilities: np.ndarray
@@ -133,7 +133,7 @@ class BeatTable:
             rows: indices, or a mask.
             label: one of ``classes``.
 
-        Example:
+        Examples:
             >>> ecgnet.annotate("recording.csv").relabelled([0, 1], "V").label[:3].tolist()
             ['V', 'V', 'N']
         """
@@ -195,7 +195,7 @@ class BeatTable:
 
         They lie between two reliable N beats, outside atrial fibrillation and unreadable stretches.
 
-        Example:
+        Examples:
             >>> times, intervals = ecgnet.annotate("recording.csv").nn_intervals()
             >>> bool(0.7 < intervals.mean() < 1)
             True
@@ -217,7 +217,7 @@ class BeatTable:
             start_s, stop_s: a window of time, by default the whole recording. An event is counted in the window in
                 which it begins.
 
-        Example:
+        Examples:
             >>> ecgnet.annotate("recording.csv").summary(10, 40)["duration_s"]
             30
         """

@@ -230,10 +230,10 @@ def summarize(
         inputs: recordings, folders of them, or the output folders of earlier runs, whose corrections are used.
         hourly: a row for each hour instead.
         protocol: by default that of each stored result, or the usual one.
-        model, lead, fs: as for :func:`annotate`, for recordings that have no stored result.
+        model, lead, fs: as for ``annotate``, for recordings that have no stored result.
         jobs: how many processes to use.
 
-    Example:
+    Examples:
         >>> summarize("recording.csv").loc[0, "recording"]
         'recording'
     """

@@ -1,4 +1,4 @@
-"""The LightningModule of :class:`~ecgnet.nn.HybridNet`."""
+"""The LightningModule of ``HybridNet``."""
 
 import copy
 from collections.abc import Sequence
@@ -38,7 +38,7 @@ _TRIAL_BEATS = 40
 
 
 class BeatClassifier(Classifier):
-    """A :class:`~ecgnet.nn.HybridNet`, ready for ``pl.Trainer`` and a :class:`BeatDataModule`.
+    """A ``HybridNet``, ready for ``pl.Trainer`` and a ``BeatDataModule``.
 
     Args:
         config: the network's branches and width.
@@ -49,7 +49,7 @@ class BeatClassifier(Classifier):
     Attributes:
         net: the network. Training calibrates it on the validation records.
 
-    Example:
+    Examples:
         >>> model = BeatClassifier.from_pretrained("default")
         >>> model.embed(np.random.randn(3600), 360, [500, 900, 1300]).shape
         torch.Size([3, 80])
@@ -140,7 +140,7 @@ class BeatClassifier(Classifier):
             branches: those of your own that the checkpoint has, and then any to add. An added branch changes no
                 output until it is trained.
             config: with other branches switched on or off. A single switch also goes as ``bispectrum=False``.
-            **arguments: those switches, and the arguments of :meth:`load_from_checkpoint`.
+            **arguments: those switches, and the arguments of ``load_from_checkpoint``.
         """
         switches = {key: arguments.pop(key) for key in BRANCHES if key in arguments}
         arguments.setdefault("learning_rate", _FINE_TUNING_RATE)
@@ -191,7 +191,7 @@ class BeatClassifier(Classifier):
         self.provenance = Provenance.of_checkpoint(checkpoint)
 
     def forward(self, signal: Tensor, peaks: Tensor) -> Tensor:
-        """As :meth:`ecgnet.nn.HybridNet.forward`: probabilities, for a signal at 180 Hz."""
+        """As ``ecgnet.nn.HybridNet.forward``: probabilities, for a signal at 180 Hz."""
         return self.net(signal, peaks)
 
     def has_own_forward(self) -> bool:
@@ -310,7 +310,7 @@ def calibrate(model: BeatClassifier, datamodule: BeatDataModule) -> float:
     Returns:
         The temperature.
 
-    Example:
+    Examples:
         >>> calibrate(model, BeatDataModule(validation=["mitdb: 114 205"]))  # doctest: +SKIP
     """
     model.provenance.check_unseen(datamodule.identities("validation"), "validation")

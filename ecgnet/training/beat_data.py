@@ -1,4 +1,4 @@
-"""The LightningDataModule of :class:`BeatClassifier`."""
+"""The LightningDataModule of ``BeatClassifier``."""
 
 import hashlib
 import math
@@ -43,7 +43,7 @@ class BeatDataModule(EpochDataModule):
         **settings: any other key of a config's ``data`` section, such as ``batch_size``, ``annotator`` or
             ``steps_per_epoch``. ``noise`` is nstdb if that is downloaded, and else generated noise alone.
 
-    Example:
+    Examples:
         >>> data = BeatDataModule(train=["mitdb: 101 106"], validation=["mitdb: 114"])  # doctest: +SKIP
         >>> pl.Trainer(max_epochs=2).fit(BeatClassifier(), datamodule=data)  # doctest: +SKIP
     """

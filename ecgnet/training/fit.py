@@ -225,7 +225,7 @@ def train(
     Raises:
         SystemExit: with status 143, after SIGTERM or SIGUSR1.
 
-    Example:
+    Examples:
         >>> path, scores = train("configs/ds1.yaml", {"trainer.max_epochs": 1})  # doctest: +SKIP
     """
     settings = _as_config(config, overrides or {})

@@ -104,7 +104,7 @@ class Muon(torch.optim.Optimizer):
         return self._buckets.get(shapes)
 
     def arguments(self, group: dict[str, Any]) -> dict[str, Any]:
-        """Counts a step, and gives what :attr:`update` takes. This is all of the host's work."""
+        """Counts a step, and gives what ``update`` takes. This is all of the host's work."""
         # Matrices first, so that each kind is one stretch of the flattened gradient.
         parameters = sorted((p for p in group["params"] if p.grad is not None), key=lambda p: not _is_matrix(p))
         buckets = self._prepare(parameters)

@@ -1,4 +1,4 @@
-"""The LightningModule of :class:`~ecgnet.nn.HybridCNN`, and of any other network from windows to logits."""
+"""The LightningModule of ``HybridCNN``, and of any other network from windows to logits."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -19,7 +19,7 @@ from ecgnet.training.window_data import WindowDataModule
 
 
 class WindowClassifier(Classifier):
-    """Trains ``net`` in place, with ``pl.Trainer`` and a :class:`WindowDataModule` or any loader of (windows, targets).
+    """Trains ``net`` in place, with ``pl.Trainer`` and a ``WindowDataModule`` or any loader of (windows, targets).
 
     Class indices are learned by cross-entropy, and multi-hot labels by binary cross-entropy. Validation and testing
     log the loss, each class's F1 and their mean; for multi-hot labels also the areas under the ROC curves.
@@ -30,7 +30,7 @@ class WindowClassifier(Classifier):
         balance: a class weighs its share of a WindowDataModule's training windows to the power of minus this. With 1
             all classes count alike. With 0 all windows do, and the probabilities keep the classes' prevalence.
 
-    Example:
+    Examples:
         >>> model = WindowClassifier(HybridCNN(n_leads=1, n_samples=187, n_classes=5))
         >>> pl.Trainer(max_epochs=10).fit(model, WindowDataModule(x, y, groups=patients))  # doctest: +SKIP
     """

@@ -1,4 +1,4 @@
-"""The LightningDataModule of :class:`WindowClassifier`: arrays, split by patient."""
+"""The LightningDataModule of ``WindowClassifier``: arrays, split by patient."""
 
 import copy
 import hashlib
@@ -24,7 +24,7 @@ class WindowDataModule(EpochDataModule):
     """Batches of ``(windows, targets)``, with no patient on two sides.
 
     Args:
-        x: ``(n, leads, time)``, or ``(n, time)`` for one lead. A :class:`BeatDataset` gives ``y`` and ``groups`` too.
+        x: ``(n, leads, time)``, or ``(n, time)`` for one lead. A ``BeatDataset`` gives ``y`` and ``groups`` too.
         y: ``(n,)`` class indices or names; or ``(n, classes)`` of 0 and 1, where a window may have several labels.
         groups: each window's patient. Without it, every window is taken for another patient's.
         classes: the names of the classes, in the order of the logits. Named labels are sorted by default.
@@ -41,7 +41,7 @@ class WindowDataModule(EpochDataModule):
         classes: the names of the classes.
         indices: the rows of ``train``, ``validation`` and ``test``.
 
-    Example:
+    Examples:
         >>> data = WindowDataModule(np.zeros((100, 187)), ["N", "V"] * 50, groups=np.arange(100) // 10)
         >>> data.classes, len(data.indices["validation"]), len(data.folds(5))
         (['N', 'V'], 20, 5)

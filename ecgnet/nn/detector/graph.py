@@ -82,7 +82,7 @@ class Detector(nn.Module):
         self.net = net
 
     def forward(self, signal: Tensor) -> tuple[Tensor, ...]:
-        """Returns :attr:`OUTPUTS`: per beat, its sample, the fraction of a sample to add, and whether it is clear of
+        """Returns ``OUTPUTS``: per beat, its sample, the fraction of a sample to add, and whether it is clear of
         disturbances; per state frame, whether it is fibrillation and noise, and each lead's probability of noise.
         """
         length = signal.shape[0]

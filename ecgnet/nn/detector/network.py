@@ -98,7 +98,7 @@ class DetectorNet(nn.Module):
         return near + _repeated(self.feedback(far), _PAIRS_PER_STATE), self.states(far)
 
     def combine(self, features: Tensor, states: Tensor) -> DetectorLogits:
-        """From what :meth:`encode` gives, with the rows split into ``(batch, leads)``."""
+        """From what ``encode`` gives, with the rows split into ``(batch, leads)``."""
         fibrillation, weight, noise = states[:, :, :, 0].unbind(2)
         # However many leads are surely noise, they count for next to nothing beside one that is not.
         discount = F.softplus(noise.detach())

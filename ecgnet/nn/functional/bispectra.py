@@ -150,7 +150,7 @@ def _indirect_square(x: Tensor, n_bins: int, max_lag: int) -> Parts:
 
 
 def bispectrum_as_real(x: Tensor, n_bins: int, region: str, max_lag: int | None) -> Tensor:
-    """:func:`bispectrum` with the real and imaginary parts on a last axis of 2."""
+    """``bispectrum`` with the real and imaginary parts on a last axis of 2."""
     x = as_signal(x)
     check_count("n_bins", n_bins, 1, x.shape[-1])
     check_choice("region", region, ("square", "triangle"))
@@ -182,7 +182,7 @@ def bispectrum(x: Tensor, n_bins: int, *, region: str = "square", max_lag: int |
     Returns:
         A complex tensor.
 
-    Example:
+    Examples:
         >>> bispectrum(torch.randn(8, 256), n_bins=32).shape
         torch.Size([8, 32, 32])
     """
@@ -268,7 +268,7 @@ def bispectral_features(
     Returns:
         ``(..., 6)``.
 
-    Example:
+    Examples:
         >>> bispectral_features(torch.randn(8, 256), n_bins=32).shape
         torch.Size([8, 6])
     """

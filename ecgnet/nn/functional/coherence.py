@@ -61,7 +61,7 @@ def bicoherence(x: Tensor, n_bins: int, segment_length: int, *, hop: int | None 
     Returns:
         ``(..., K, K)``.
 
-    Example:
+    Examples:
         >>> bicoherence(torch.randn(8, 256), n_bins=16, segment_length=64).shape
         torch.Size([8, 16, 16])
     """

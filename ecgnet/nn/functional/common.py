@@ -116,7 +116,7 @@ def new_result(like: Tensor, *shape: int) -> Tensor:
 
 
 def skewed_sums(padded: Tensor) -> Tensor:
-    """:func:`antidiagonal_sums` of a matrix whose rows are followed by as many zeros as it has rows."""
+    """``antidiagonal_sums`` of a matrix whose rows are followed by as many zeros as it has rows."""
     rows, width = padded.shape[-2:]
     # Read as rows one shorter, such a matrix has its anti-diagonals as columns.
     return padded.flatten(-2)[..., :-rows].unflatten(-1, (rows, width - 1)).sum(-2)

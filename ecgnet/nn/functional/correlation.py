@@ -25,7 +25,7 @@ def _few_lags(spectrum: Tensor, size: int, max_lag: int) -> Tensor:
 
 @lru_cache(maxsize=16)
 def _few_lags_matrix(size: int, max_lag: int, of_power: bool, dtype: torch.dtype, device: torch.device) -> Tensor:
-    """:func:`_few_lags` of real and imaginary parts in turn; or of their squares, which add up to a power."""
+    """``_few_lags`` of real and imaginary parts in turn; or of their squares, which add up to a power."""
     with torch.inference_mode(False):
         impulses = torch.eye(size // 2 + 1, dtype=torch.complex128, device="cpu")
         parts = torch.stack([impulses, impulses if of_power else 1j * impulses], 1).flatten(0, 1)

@@ -34,7 +34,7 @@ def cumulant2(x: Tensor, max_lag: int) -> Tensor:
     Returns:
         ``(..., 2L + 1)``; index i is lag ``i - L``.
 
-    Example:
+    Examples:
         >>> cumulant2(torch.tensor([1.0, -1.0, 1.0, -1.0]), 1).round(decimals=2).tolist()
         [-0.75, 1.0, -0.75]
     """
@@ -49,7 +49,7 @@ def cumulant2(x: Tensor, max_lag: int) -> Tensor:
 
 
 def _quadrant(padded: Tensor, max_lag: int) -> Tensor:
-    """The sums behind the quadrant of :func:`cumulant3`, from rows with ``max_lag`` zeros on each side."""
+    """The sums behind the quadrant of ``cumulant3``, from rows with ``max_lag`` zeros on each side."""
     if torch.compiler.is_exporting() and max_lag <= _FEW_LAGS:
         # ONNX Runtime is slow at many small matrix products, and quick along a last axis of all the rows.
         columns, length = padded.reshape(-1, padded.shape[-1]).T, padded.shape[-1] - 2 * max_lag
@@ -100,7 +100,7 @@ def cumulant3(x: Tensor, max_lag: int, *, region: str = "square") -> Tensor:
         ``(..., 2L + 1, 2L + 1)``, where ``[i, j]`` is the lags ``(i - L, j - L)``. The quadrant is
         ``(..., L + 1, L + 1)``, where ``[i, j]`` is the lags ``(i - L, j)``.
 
-    Example:
+    Examples:
         >>> cumulant3(torch.randn(8, 256), max_lag=16).shape
         torch.Size([8, 33, 33])
     """
@@ -135,7 +135,7 @@ def cumulant4(x: Tensor, max_lag: int, lags: tuple[int, int] = (0, 0)) -> Tensor
     Returns:
         ``(..., 2L + 1)``; index i is lag ``i - L``.
 
-    Example:
+    Examples:
         >>> cumulant4(torch.randn(8, 256), max_lag=16, lags=(1, 2)).shape
         torch.Size([8, 33])
     """
@@ -168,14 +168,14 @@ def subband_cumulants(
     """The cumulant of order 2, 3 or 4 of each DWT band.
 
     Args:
-        x, wavelet, level, mode: as for :func:`dwt`.
+        x, wavelet, level, mode: as for ``dwt``.
         max_lag: the cumulant's.
         order: 2, 3 or 4.
 
     Returns:
         ``(..., level + 1, *lags)``, coarsest first.
 
-    Example:
+    Examples:
         >>> subband_cumulants(torch.randn(256), "db4", level=3, max_lag=4).shape
         torch.Size([4, 9, 9])
     """

@@ -38,7 +38,7 @@ def teager(x: Tensor) -> Tensor:
     Returns:
         ``(..., time - 2)``.
 
-    Example:
+    Examples:
         >>> teager(torch.tensor([0.0, 2.0, 0.0, -2.0])).tolist()
         [4.0, 4.0]
     """
@@ -61,7 +61,7 @@ def mean_teager(x: Tensor) -> Tensor:
     Returns:
         ``(..., 2)``.
 
-    Example:
+    Examples:
         >>> mean_teager(torch.randn(8, 256)).shape
         torch.Size([8, 2])
     """

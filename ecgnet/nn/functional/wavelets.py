@@ -170,7 +170,7 @@ def dwt(x: Tensor, wavelet: str | Tensor, level: int, mode: str = "symmetric") -
     Returns:
         ``[cA_level, cD_level, ..., cD_1]``, each ``(..., coefficients)``.
 
-    Example:
+    Examples:
         >>> [band.shape[-1] for band in dwt(torch.randn(8, 256), "db4", level=2)]
         [69, 69, 131]
     """
@@ -178,16 +178,16 @@ def dwt(x: Tensor, wavelet: str | Tensor, level: int, mode: str = "symmetric") -
 
 
 def idwt(coefficients: Sequence[Tensor], wavelet: str | Tensor, mode: str = "symmetric") -> Tensor:
-    """Inverse of :func:`dwt`, as ``pywt.waverec``.
+    """Inverse of ``dwt``, as ``pywt.waverec``.
 
     Args:
         coefficients: ``[cA_level, cD_level, ..., cD_1]``.
-        wavelet, mode: those that :func:`dwt` was given.
+        wavelet, mode: those that ``dwt`` was given.
 
     Returns:
         ``(..., time)``. An odd-length signal comes back one sample longer.
 
-    Example:
+    Examples:
         >>> x = torch.randn(256)
         >>> torch.allclose(idwt(dwt(x, "db4", 3), "db4"), x, atol=1e-5)
         True
@@ -214,13 +214,13 @@ def swt(x: Tensor, wavelet: str | Tensor, level: int, mode: str = "periodic") ->
     """Stationary wavelet transform, as ``pywt.swt(..., trim_approx=True)``, but at any length.
 
     Args:
-        x, wavelet, level: as for :func:`dwt`.
-        mode: as for :func:`dwt`. PyWavelets has only the periodic one, which periodization equals here.
+        x, wavelet, level: as for ``dwt``.
+        mode: as for ``dwt``. PyWavelets has only the periodic one, which periodization equals here.
 
     Returns:
         ``[cA_level, cD_level, ..., cD_1]``, each shaped like ``x``.
 
-    Example:
+    Examples:
         >>> [band.shape[-1] for band in swt(torch.randn(100), "haar", level=2)]
         [100, 100, 100]
     """

@@ -1,1 +1,1 @@
-"""HybridNet, which labels the beats of a recording. Start reading at :mod:`.model`."""
+"""HybridNet, which labels the beats of a recording. Start reading at ``model``."""

@@ -14,7 +14,7 @@ _RARE_LOGIT = -2
 
 
 class FirstLead(nn.Module):
-    """In place of :class:`LeadPooling`, where there is nothing to pool."""
+    """In place of ``LeadPooling``, where there is nothing to pool."""
 
     context_beats = 0
 
@@ -75,7 +75,7 @@ class ContextBlock(nn.Module):
 
 
 class Context(nn.ModuleList):
-    """A :class:`ContextBlock` for each distance, in turn."""
+    """A ``ContextBlock`` for each distance, in turn."""
 
     def forward(self, x: Tensor, near: Neighbours) -> Tensor:
         for block in self:

@@ -19,11 +19,11 @@ _SPIKE_SAMPLES = 4
 class Branch(nn.Module):
     """The base class of a branch: features of each beat in each lead.
 
-    A subclass sets ``width``, and its ``forward`` turns :class:`BeatInputs` into ``(batch, beats, leads,
+    A subclass sets ``width``, and its ``forward`` turns ``BeatInputs`` into ``(batch, beats, leads,
     width)``. Its constructor takes no arguments, so that a checkpoint can rebuild it. One that looks at other
     beats through ``inputs.neighbours`` says how far in ``context_beats``.
 
-    Example:
+    Examples:
         >>> class Slopes(Branch):
         ...     width = 8
         ...
@@ -139,7 +139,7 @@ class TransformBranch(Branch):
     Args:
         width: of the result.
         reads_difference: whether the beat's difference from the usual beat is transformed too.
-        has_extras: whether the branch adds the features of its :meth:`extras`.
+        has_extras: whether the branch adds the features of its ``extras``.
     """
 
     n_features: int

@@ -62,16 +62,16 @@ class BeatFeatures(NamedTuple):
 class HybridNet(nn.Module):
     """Labels the beats of one recording, each against its neighbours and the patient's usual beat.
 
-    For a batch of separate windows, use :class:`HybridCNN`. A beat's result depends on no more than
+    For a batch of separate windows, use ``HybridCNN``. A beat's result depends on no more than
     ``context_beats`` beats to either side.
 
     Args:
         config: the branches and the sizes.
         n_classes: the number of classes. Five are AAMI's N, S, V, F and Q; of any others, the first is the usual beat.
-        branches: further branches of your own; see :class:`Branch`.
+        branches: further branches of your own; see ``Branch``.
         classes: class names with their WFDB symbols, in place of ``n_classes``. They are saved with the weights.
 
-    Example:
+    Examples:
         >>> HybridNet()(torch.randn(1800, 2), torch.tensor([200, 500, 900, 1400])).shape
         torch.Size([4, 5])
     """
@@ -87,7 +87,7 @@ class HybridNet(nn.Module):
     is_usual: Tensor
 
     def __new__(cls, config: Any = None, *_: Any, **__: Any) -> Self:
-        """The config of an earlier generation picks its class in :mod:`ecgnet.nn.legacy`."""
+        """The config of an earlier generation picks its class in ``ecgnet.nn.legacy``."""
         if cls is HybridNet and config is not None and config.generation != cls.generation:
             cls = next((each for each in cls.__subclasses__() if each.generation == config.generation), cls)
         return super().__new__(cls)
@@ -145,7 +145,7 @@ class HybridNet(nn.Module):
         return branches
 
     def forward(self, signal: Tensor, peaks: Tensor) -> Tensor:
-        """Calibrated probabilities. To train, use :meth:`loss`: a loss on these leaves some weights untrained.
+        """Calibrated probabilities. To train, use ``loss``: a loss on these leaves some weights untrained.
 
         Args:
             signal: ``(time,)`` or ``(time, leads)`` at ``sampling_rate``, in any unit and of either polarity.
@@ -209,7 +209,7 @@ class HybridNet(nn.Module):
         return torch.softmax(logits.classes.to(self.temperature.dtype) / self.temperature, -1)
 
     def predict(self, signal: Tensor, peaks: Tensor, memory: Tensor) -> Predictions:
-        """:meth:`forward` with sustained runs carried on, and with rhythm and reliability. Zeros are no ``memory``."""
+        """``forward`` with sustained runs carried on, and with rhythm and reliability. Zeros are no ``memory``."""
         logits = self.classify(self.encode(*self.cut(signal, peaks)))
         rhythms_learned, runs_learned = self.is_learned().split([len(RHYTHMS), len(RUN_LETTERS)])
         probabilities, rows = self.runs(self.probabilities(logits)[0], logits, peaks, memory, runs_learned)
@@ -234,10 +234,10 @@ class HybridNet(nn.Module):
         Beat labels teach no rhythm, so a network that has learned from nothing else does not assess any.
 
         Args:
-            signal, peaks: as for :meth:`forward`.
+            signal, peaks: as for ``forward``.
             labels: ``(beats,)`` class indices; a negative one gives context only.
 
-        Example:
+        Examples:
             >>> net = HybridNet()
             >>> net.loss(torch.randn(900), torch.tensor([200, 400, 600]), torch.tensor([0, 2, 0])).backward()
         """

@@ -22,7 +22,7 @@ class Neighbours(ABC):
         """The mean over the ``width`` beats around each. ``width`` is a power of three."""
 
     def weighted_mean(self, x: Tensor, width: int, weight: Tensor) -> Tensor:
-        """Like :meth:`mean`, with a ``weight`` whose last axis has length one."""
+        """Like ``mean``, with a ``weight`` whose last axis has length one."""
         return self.mean(x * weight, width) / self.mean(weight, width).clamp(min=_LEAST_WEIGHT)
 
     def both_sides(self, x: Tensor, distance: int) -> tuple[Tensor, Tensor]:

@@ -1,4 +1,4 @@
-"""Giving a patient's own beats a rhythm from :mod:`.rhythms`."""
+"""Giving a patient's own beats a rhythm from ``rhythms``."""
 
 import math
 from collections.abc import Mapping
@@ -100,7 +100,7 @@ class _BeatPool:
 
 
 class RetimedSequences:
-    """Draws steady beats of one patient and a rhythm for them, with the settings that :func:`retime` needs."""
+    """Draws steady beats of one patient and a rhythm for them, with the settings that ``retime`` needs."""
 
     def __init__(self, corpus: Corpus, recorded: RecordedRhythms, length: int, diagnosed_share: float) -> None:
         self.corpus = corpus

@@ -1,4 +1,4 @@
-"""New rhythms for sequences of beats, as numbers. :mod:`.rhythms` fills them in, and :mod:`.retiming` applies them."""
+"""New rhythms for sequences of beats, as numbers. ``rhythms`` fills them in, and ``retiming`` applies them."""
 
 import copy
 from collections.abc import Callable

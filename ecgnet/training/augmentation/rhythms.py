@@ -2,7 +2,7 @@
 
 The databases hold few patients with any one arrhythmia, and few with the rhythms that mimic it. Each
 function here gives one rhythm to steady sequences, so that every patient can have them all. They only fill in
-the plan; :mod:`.retiming` moves the waves.
+the plan; ``retiming`` moves the waves.
 """
 
 from collections.abc import Callable

@@ -33,7 +33,7 @@ class BeatDataset(Dataset[tuple[Tensor, int]]):
         records: one entry or several, such as ``"mitdb: ds1"``; or recordings in memory, as for BeatDataModule.
         classes: class names with their WFDB symbols; by default AAMI's.
         annotator: the extension of the labels.
-        lead, fs: as for :func:`ecgnet.read`.
+        lead, fs: as for ``ecgnet.read``.
 
     Attributes:
         targets: each beat's class index, for weighting or sampling.
@@ -41,7 +41,7 @@ class BeatDataset(Dataset[tuple[Tensor, int]]):
         patients: each beat's patient, by which to split. MIT-BIH's 201 and 202 are one.
         intervals: the seconds since the previous beat; 0 for a record's first.
 
-    Example:
+    Examples:
         >>> window, target = BeatDataset("mitdb: ds1")[0]  # doctest: +SKIP
     """
 

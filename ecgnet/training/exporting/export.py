@@ -148,7 +148,7 @@ def export(
     Returns:
         The largest difference from torch in any output.
 
-    Example:
+    Examples:
         >>> export("default", "model.onnx") < 1e-4
         True
     """
