@@ -101,13 +101,14 @@ def test_a_run_is_not_carried_against_its_first_labels_nor_past_an_atrial_onset(
 
 @pytest.mark.parametrize(("looks", "expected"), [(2, [0.1, 0, 0.9]), (-3, [0.1, 0.46, 0.44])])
 def test_a_run_that_only_its_onset_shows_to_be_ventricular_is_undetermined(net, looks, expected):
-    gates = torch.full((80, 3, 2), -9.0)
+    gates = torch.full((200, 3, 2), -9.0)
     gates[10, 0, 1], gates[:, 1, 1] = 3.5, looks
-    logits = BeatLogits(None, torch.cat([torch.zeros(80, len(CONDITIONS)), gates.flatten(1)], 1)[None], None, None)
-    labels = torch.eye(5)[[0] * 10 + [2] * 10 + [0] * 60]
-    probabilities, _ = net.runs(labels, logits, torch.arange(80), torch.zeros(6), torch.ones(2, dtype=torch.bool))
-    torch.testing.assert_close(probabilities[:20], labels[:20])
-    torch.testing.assert_close(probabilities[20:, :3], torch.tensor([expected] * 60))
+    logits = BeatLogits(None, torch.cat([torch.zeros(200, len(CONDITIONS)), gates.flatten(1)], 1)[None], None, None)
+    labels = torch.eye(5)[[0] * 10 + [2] * 10 + [0] * 30 + [2] + [0] * 149]
+    probabilities, _ = net.runs(labels, logits, torch.arange(200), torch.zeros(6), torch.ones(2, dtype=torch.bool))
+    torch.testing.assert_close(probabilities[[*range(10), 50]], labels[[*range(10), 50]])  # a lone V beat stays one
+    torch.testing.assert_close(probabilities[51:, :3], torch.tensor([expected] * 149))
+    assert (probabilities[10:20].argmax(1) == np.argmax(expected)).all()
 
 
 def test_the_rhythm_network_cannot_veto_a_fusion_beat(net):

@@ -16,6 +16,8 @@ _BENEFIT_OF_DOUBT = 2  # in log odds: a run whose end was not seen is more likel
 _CARRIED_WEIGHT = 0.9
 _UNDETERMINED = {"N": 0.1, "S": 0.46, "V": 0.44}  # no class is likely, so the label is unreliable
 _FITTING_BEATS = 27  # over so many beats a ventricular run must look like one
+_FOLLOWING_BEATS = 81  # an onset is undetermined too if most of so many beats go on, and do not
+_MOST = 0.75
 
 
 def latched(begins: Tensor, ends: Tensor) -> Tensor:
@@ -93,10 +95,17 @@ class RunTracker(nn.Module):
 
     def _is_undetermined(self, gates: Tensor, probabilities: Tensor, in_run: Tensor) -> Tensor:
         """``(beats, 1)``: where only the onset of a ventricular run speaks for it."""
-        fits = gates[:, 2 * len(RUN_LETTERS) - 1, None]
-        is_unlike = WholeRecording().mean((in_run * fits)[None], _FITTING_BEATS)[0] < 0
-        is_ventricular = probabilities @ self.membership[:, _RUN_COLUMNS[-1], None] > _LIKELY
-        return (in_run * self.undetermined.sum() > 0) & is_unlike & ~is_ventricular
+        near = WholeRecording()
+        fits = (in_run * gates[:, 2 * len(RUN_LETTERS) - 1, None])[None]
+        ventricular = (probabilities @ self.membership[:, _RUN_COLUMNS[-1], None])[None]
+        is_unlike = (near.mean(fits, _FITTING_BEATS) < 0) & (ventricular < _LIKELY)
+
+        following = near.shifted(
+            near.mean(torch.cat([fits, in_run[None]], -1), _FOLLOWING_BEATS), _FOLLOWING_BEATS // 2
+        )
+        turns_unlike = (following[..., :1] < 0) & (following[..., 1:] > _MOST)
+        is_lone = (ventricular > _LIKELY) & (near.mean(ventricular, _MAJORITY_BEATS) < _LIKELY)
+        return (in_run * self.undetermined.sum() > 0) & (is_unlike | (turns_unlike & ~is_lone))[0]
 
     def forward(
         self, probabilities: Tensor, logits: BeatLogits, peaks: Tensor, memory: Tensor, is_learned: Tensor

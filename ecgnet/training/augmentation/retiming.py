@@ -15,7 +15,7 @@ from ecgnet.training.augmentation.rhythm_plan import SHORTEST_S, SHORTEST_VENTRI
 from ecgnet.training.augmentation.spans import sample_at
 from ecgnet.training.data.corpus import Corpus
 from ecgnet.training.data.intervals import RecordedRhythms
-from ecgnet.training.data.labels import IGNORED, INDEX, mask_of
+from ecgnet.training.data.labels import IGNORED, INDEX, SUPRAVENTRICULAR, mask_of
 from ecgnet.training.data.preparation import Origin
 from ecgnet.training.data.sequences import LEADS, Sequences, pick_leads, spread_over_patients
 from ecgnet.training.draws import WeightedDraws, signs
@@ -149,6 +149,8 @@ class RetimedSequences:
             plan.apply(rhythm, drawn == index)
         has_own_beats = ~plan.is_transplanted.all(1, keepdims=True)
         plan.apply(rhythms.add_stray_ventricular_beats, plan.chance(_STRAY_SHARE) & has_own_beats)
+        # A fast rhythm whose onset is out of view may as well be a sinus rhythm that eases.
+        plan.set(np.logical_and.accumulate(plan.labels == INDEX["A"], 1), labels=INDEX[SUPRAVENTRICULAR])
         plan.rr[:] = np.maximum(plan.rr, np.where(plan.is_transplanted, SHORTEST_VENTRICULAR_S, SHORTEST_S))
         return plan
 

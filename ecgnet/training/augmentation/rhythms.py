@@ -22,8 +22,9 @@ _IS_CONDUCTED = mask_of(*"NLRBA", SUPRAVENTRICULAR)
 _BURST_SHARE = 0.3  # of the stray ventricular beats, which come several at a time
 _MIXED_TACHYCARDIA_SHARE = 0.35  # of the supraventricular ones, which hold ventricular beats
 _AMBIGUOUS_TACHYCARDIA_S = 0.42
-_CHANGED_SHAPE_SHARE = 0.4  # of the supraventricular tachycardias
+_CHANGED_SHAPE_SHARE = 0.3  # of the supraventricular tachycardias
 _POLYMORPHIC_SHARE = 0.15  # of the ventricular ones
+_ERRATIC_SHARE = 0.6  # of the easing sinus rhythms
 _PAROXYSMAL_SHARE = 0.25  # of the atrial fibrillation and flutter
 
 
@@ -235,11 +236,14 @@ def sinus_arrhythmia(plan: RhythmPlan) -> None:
 def easing_sinus_rhythm(plan: RhythmPlan) -> None:
     """After a start or an effort. The rate rises over a dozen beats, and the vagus slows it within two or three."""
     is_roused = plan.episodes(plan.log_uniform(3, 25), plan.log_uniform(8, 40)).astype(np.float32)
-    is_roused = np.where(plan.chance(0.4), _places(plan) < plan.uniform(2, 12), is_roused)
+    is_roused = np.where(plan.chance(0.5), _places(plan) < plan.uniform(2, 10), is_roused)
     first = is_roused[:, :1]
-    slow, quick = (first + lfilter([1 - kept], [1, -kept], is_roused - first) for kept in (0.87, 0.6))
-    plan.rr *= plan.log_uniform(0.7, 1.2) / plan.median_rr * plan.uniform(0.52, 0.8) ** np.minimum(slow, quick)
-    plan.rr *= _breathing(plan, plan.log_uniform(0.01, 0.16)) ** (1 - 0.8 * quick)
+    slow, quick = (first + lfilter([1 - kept], [1, -kept], is_roused - first) for kept in (0.87, 0.55))
+    plan.rr *= plan.log_uniform(0.7, 1.2) / plan.median_rr * plan.uniform(0.5, 0.78) ** np.minimum(slow, quick)
+    plan.rr *= _breathing(plan, plan.log_uniform(0.02, 0.2)) ** (1 - 0.9 * quick)
+    # Under a strong vagus the intervals are as erratic as with atrial ectopy, but every P wave is the same.
+    is_erratic = plan.chance(_ERRATIC_SHARE) & (plan.p_gain.min((0, 2), initial=1)[:, None] == 1)
+    plan.rr *= plan.jitter(is_erratic * plan.uniform(0.05, 0.14)) ** (1 - 0.9 * quick)
 
 
 def even_sinus_rhythm(plan: RhythmPlan) -> None:
@@ -319,7 +323,7 @@ RHYTHMS: dict[Callable[[RhythmPlan], None], float] = {
     heart_block: 0.05,
     intermittent_block: 0.05,
     sinus_arrhythmia: 0.09,
-    easing_sinus_rhythm: 0.06,
+    easing_sinus_rhythm: 0.1,
     even_sinus_rhythm: 0.1,
     sinus_tachycardia: 0.3,
     ventricular_rhythm: 0.12,
