@@ -42,7 +42,7 @@ def _stand_still(rng: np.random.Generator, excerpt: Excerpt, during: np.ndarray)
         ends = np.flatnonzero(during)[[0, -1]]
         wander = np.array([np.interp(excerpt.samples, ends, lead[ends]) for lead in excerpt.leads])
     weight = uniform_filter1d(during.astype(float), _FADE_SAMPLES)
-    ripples = drift(rng, excerpt.length, log_uniform(rng, 0.04, 0.4)) * (rng.random() < 0.4)
+    ripples = drift(rng, excerpt.length, float(log_uniform(rng, 0.04, 0.4))) * (rng.random() < 0.4)
     for lead, level, size in zip(excerpt.leads, wander, excerpt.sizes[:, 0], strict=True):
         rest = log_uniform(rng, 0.001, 0.025) * line_noise(rng, excerpt.length)
         rest += signs(rng) * log_uniform(rng, 0.03, 0.35) * p_waves + log_uniform(rng, 0.003, 0.03) * ripples
@@ -80,7 +80,7 @@ def _come_off(rng: np.random.Generator, excerpt: Excerpt, during: np.ndarray, in
         elapsed = (seconds - rng.choice([0, 0, 1]) * rng.uniform(0, 2)).clip(0) / log_uniform(rng, 0.25, 5)
         course = np.exp(-elapsed) * (1 - rng.choice([0, 1]) * rng.uniform(0, 1) * elapsed)  # it may overshoot
     if first > 0 and rng.random() < 0.3:  # the electrode slides, and the amplifier is overloaded
-        course *= drift(rng, excerpt.length, log_uniform(rng, 0.15, 1))[: len(seconds)]
+        course *= drift(rng, excerpt.length, float(log_uniform(rng, 0.15, 1)))[: len(seconds)]
     if first > 0:
         course *= 1 - np.exp(-(seconds + 1 / RATE) / log_uniform(rng, 0.003, 0.12))
     rest = size * log_uniform(rng, 0.0005, 0.02) * line_noise(rng, len(seconds))
