@@ -31,7 +31,7 @@ _DEAD_LEAD_SHARE = 0.06
 _DROPOUT_SHARE = 0.1
 _DISTURBED_SHARE = 0.7
 _RECORDED_NOISE_SHARE = 0.72
-_MOTION_SHARE = 0.35
+_MOTION_SHARE = 0.5
 _ARTEFACT_SHARE = 0.14  # of the rhythms that are not lethal
 _CLIPPED_SHARE = 0.15
 _ALARM_DISTURBED_SHARE = 0.3  # they bring noise of their own
@@ -90,12 +90,15 @@ def _example(excerpt: Excerpt, leads: np.ndarray, loudness: np.ndarray) -> Examp
     least_noise = np.stack([loudness.min(0), loudness[0]])
     fibrillation = _per_frame(excerpt.fibrillation)
     fibrillation = np.where((fibrillation == 1) & (least_noise > _HIDING_FIBRILLATION), np.nan, fibrillation)
-    is_mimicked = np.stack([(excerpt.mimicry | np.isinf(loudness)).all(0), excerpt.mimicry[0]])
+    is_mimicked, is_obscured = (
+        np.stack([(mask | np.isinf(loudness)).all(0), mask[0]]) for mask in (excerpt.mimicry, excerpt.is_obscured)
+    )
     fibrillation[is_mimicked] = np.nan
     arrest = np.where(is_mimicked, np.nan, _arrest(excerpt))
     arrest = np.where((arrest == 1) & (least_noise > _HEAVY_NOISE), np.nan, arrest)
     fibrillation[np.isinf(least_noise)] = arrest[np.isinf(least_noise)] = 0
-    beats = np.where(np.isinf(least_noise).repeat(STATE_FRAME // BEAT_FRAME, 1), 0, _beat_shares(excerpt))
+    beats = np.where(is_obscured.repeat(STATE_FRAME // BEAT_FRAME, 1), np.nan, _beat_shares(excerpt))
+    beats[np.isinf(least_noise).repeat(STATE_FRAME // BEAT_FRAME, 1)] = 0
 
     is_still = _per_frame(excerpt.is_still) & np.isfinite(loudness)
     quiet = np.stack([np.where(is_still & (noisy != 0), np.nan, is_still), _per_frame(excerpt.is_lost)], 1)
@@ -171,6 +174,7 @@ class DetectorExamples:
         wave = generate(rng, length)
         during = uniform_filter1d(1.0 * some_stretch(rng, length, 0.25), int(log_uniform(rng, 5, RATE)))
         noise = (signs(rng, LEADS) * levels)[:, None] * during * wave / (in_band(wave, RATE).std() + 1e-9)
+        excerpt.is_obscured = _loudness(noise) > _HEAVY_NOISE
         if generate is artefacts.tremor:  # once it hides the beats, nothing tells it from fibrillation
             excerpt.mimicry = np.where(_loudness(noise) > _HIDING_FIBRILLATION, True, excerpt.mimicry)
         return noise

@@ -56,6 +56,7 @@ class Excerpt:
         self.is_still = np.zeros(self.length, bool)
         self.is_lost = np.zeros((LEADS, self.length), bool)
         self.mimicry = np.zeros((LEADS, self.length // STATE_FRAME), bool)  # artefact that is just like fibrillation
+        self.is_obscured = np.zeros_like(self.mimicry)  # by artefact, in which no beat need be found
         self.noise_gain = np.ones((LEADS, self.length))  # of what is added later
         waves = self.leads - uniform_filter1d(self.leads, RATE // 4)
         self.sizes = qrs_size(waves.T.reshape(-1, BLOCK, LEADS))[:, None] + 1e-6  # each block holds a beat
