@@ -84,9 +84,10 @@ def sheets_as_text(path: Path) -> Iterator[IO[bytes]]:
         _check_limits(path)
         with needing("formats", "workbooks"):
             from python_calamine import CalamineWorkbook
-        with warnings.catch_warnings(action="ignore"):  # about its own defaults
-            book = CalamineWorkbook.from_filelike(packed)
-        for sheet in map(book.get_sheet_by_name, book.sheet_names):
+        book = CalamineWorkbook.from_filelike(packed)
+        for name in book.sheet_names:
+            with warnings.catch_warnings(action="ignore"):  # about its own defaults
+                sheet = book.get_sheet_by_name(name)
             with writing(tempfile.gettempdir()), tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as text:
                 csv.writer(text, delimiter=";").writerows(
                     map(_cell, row) for row in sheet.to_python(skip_empty_area=False)
