@@ -49,8 +49,12 @@ function usualHeight(values, columnsPerSecond) {
   const step = 2 * Math.ceil(2 * columnsPerSecond);
   const heights = [];
   for (let at = 0; at < values.length; at += step) {
-    const part = values.subarray(at, at + step);
-    heights.push(Math.max(...part) - Math.min(...part));
+    let [low, high] = [Infinity, -Infinity];
+    for (let column = at; column < Math.min(at + step, values.length); column += 2) {
+      low = Math.min(low, values[column]);
+      high = Math.max(high, values[column + 1]);
+    }
+    heights.push(high - low);
   }
   const known = heights.filter((height) => height > 0).sort((a, b) => a - b);
   return known[known.length >> 1] ?? 1;
@@ -117,9 +121,9 @@ async function draw() {
   try {
     const values = await page;
     if (wanted !== key || !byId("page").clientHeight) return;
+    if (start + seconds < duration) fetched(start + seconds);
     drawPage(values);
     byId("page").dataset.shown = key;
-    if (start + seconds < duration) fetched(start + seconds);
   } catch (error) {
     tell(error.message, true);
   }

@@ -99,14 +99,19 @@ async function load() {
   byId("strip").dataset.shown = wanted;
 }
 
-/** @param {number} start in seconds */
-function scrollTo(start) {
-  view.start = clamp(start, 0, Math.max(0, duration - view.span));
+function drawAndLoad() {
+  if (!byId("trace").clientWidth) return; // it is hidden, and its request would hold up the page that is shown
   draw();
   load().catch((error) => {
     loading = "";
     tell(error.message, true);
   });
+}
+
+/** @param {number} start in seconds */
+function scrollTo(start) {
+  view.start = clamp(start, 0, Math.max(0, duration - view.span));
+  drawAndLoad();
   for (const follower of followers) follower();
 }
 
@@ -224,7 +229,7 @@ export const navigation = [
 export const strip = {
   id: "strip",
   title: "The strip",
-  draw,
+  draw: drawAndLoad,
   commands: [
     { keys: ["ArrowRight", "ArrowLeft"], shown: "← →", words: "beat", run: stepBeat },
     { keys: ["Shift+ArrowRight", "Shift+ArrowLeft"], shown: "Shift ← →", words: "select", run: stepBeat },
