@@ -14,9 +14,8 @@ from ecgnet.cli import batch
 from ecgnet.datasets.patients import from_ds2
 from ecgnet.inference.models import MODELS, PACKAGED, open_session
 from ecgnet.nn.detector.graph import Detector
-from ecgnet.nn.detector.network import DetectorNet
 from ecgnet.training import BeatClassifier, export
-from ecgnet.training.checkpoints import read_checkpoint
+from ecgnet.training.auxiliary.detector import load_detector
 from tests.synthetic import synthetic_ecg
 
 ROOT = Path(__file__).parents[2]
@@ -43,8 +42,10 @@ def test_a_packaged_model_is_its_checkpoint(name):
 
 
 def test_the_packaged_detectors_are_their_checkpoint():
-    net, signal = DetectorNet(), ECG.signal[:, None].astype(np.float32)
-    net.load_state_dict(read_checkpoint(ROOT / "checkpoints" / "detector" / "model.ckpt")["weights"])
+    net, signal = (
+        load_detector(ROOT / "checkpoints" / "detector" / "model.ckpt"),
+        ECG.signal[:, None].astype(np.float32),
+    )
     with torch.no_grad():
         peaks, *_, noise = Detector(net)(torch.from_numpy(signal))
     found = open_session(PACKAGED / "detector.onnx").run(["peaks", "lead_noise"], {"signal": signal})
