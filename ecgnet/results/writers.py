@@ -154,12 +154,14 @@ def _about(beats: BeatTable, events: list[Event]) -> dict[str, Any]:
     }
 
 
-def summaries_of(beats: BeatTable, events: list[Event]) -> dict[str, Any]:
+def summaries_of(beats: BeatTable, events: list[Event], *, hourly: bool = True) -> dict[str, Any]:
     """All that the table of a study needs: the whole recording's summary, and each hour's."""
-    about, edges = _about(beats, events), beats.hour_edges()
-    summaries = beats.summaries(edges, events) if len(edges) > 2 else [about["summary"]]
-    hours = [{"start_s": start_s, "summary": own} for start_s, own in zip(edges, summaries, strict=False)]
-    return about | {"hours": hours, "details": beats.review.details._asdict()}
+    about = _about(beats, events)
+    if hourly:
+        edges = beats.hour_edges()
+        summaries = beats.summaries(edges, events) if len(edges) > 2 else [about["summary"]]
+        about["hours"] = [{"start_s": start_s, "summary": own} for start_s, own in zip(edges, summaries, strict=False)]
+    return about | {"details": beats.review.details._asdict()}
 
 
 def summary_json(beats: BeatTable, events: list[Event], digest: Callable[[], str]) -> Iterator[bytes]:

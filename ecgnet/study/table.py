@@ -153,10 +153,11 @@ def _hour_row(hour: int, start_s: float, summary: dict[str, Any], about: dict[st
 
 def _rows(entry: Entry, settings: Settings) -> list[Row]:
     about = entry.result and entry.result.summary()
-    if not (about and dict(settings.protocol).items() <= about["summary"]["protocol"].items()):
+    has_protocol = about and dict(settings.protocol).items() <= about["summary"]["protocol"].items()
+    if not (about and has_protocol and ("hours" in about or not settings.hourly)):
         beats = _beats(entry, settings)
         beats = replace(beats, protocol=replace(beats.protocol, **dict(settings.protocol)))
-        about = summaries_of(beats, beats.events())
+        about = summaries_of(beats, beats.events(), hourly=settings.hourly)
     if settings.hourly:
         return [_hour_row(hour, **each, about=about) for hour, each in enumerate(about["hours"])]
     return [row_of(about["summary"], about)]

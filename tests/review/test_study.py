@@ -101,6 +101,13 @@ def test_the_hours_of_a_stored_result_need_no_beats(tmp_path, beats, monkeypatch
     assert summarized(tmp_path, hourly=True).beats.tolist() == [len(beats)]
 
 
+def test_a_summary_that_was_stored_without_hours_gets_them_from_the_beats(tmp_path, beats):
+    beats.save(tmp_path / "a.beats.csv")
+    summary = tmp_path / "a.summary.json"
+    summary.write_text(summary.read_text().replace('"hours":', '"other":'))
+    assert summarized(tmp_path, hourly=True).beats.tolist() == [len(beats)]
+
+
 def test_a_window_counts_an_event_where_it_begins_and_its_time_where_it_lies(beats):
     episode = next(event for event in beats.events() if event.kind == "atrial_fibrillation")
     middle = episode.start_s + 20

@@ -174,9 +174,10 @@ class DetectorExamples:
         wave = generate(rng, length)
         during = uniform_filter1d(1.0 * some_stretch(rng, length, 0.25), int(log_uniform(rng, 5, RATE)))
         noise = (signs(rng, LEADS) * levels)[:, None] * during * wave / (in_band(wave, RATE).std() + 1e-9)
-        excerpt.is_obscured = _loudness(noise) > _HEAVY_NOISE
+        loudness = _loudness(noise)
+        excerpt.is_obscured = loudness > _HEAVY_NOISE
         if generate is artefacts.tremor:  # once it hides the beats, nothing tells it from fibrillation
-            excerpt.mimicry = np.where(_loudness(noise) > _HIDING_FIBRILLATION, True, excerpt.mimicry)
+            excerpt.mimicry = loudness > _HIDING_FIBRILLATION
         return noise
 
     def _not_an_ecg(self, length: int) -> np.ndarray:
