@@ -6,11 +6,12 @@ import warnings
 import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
 from ecgnet.errors import InputError, parsing
+from ecgnet.io.hdf5 import matlab_variables
 from ecgnet.io.limits import check_size
 from ecgnet.io.names import Evidence, evidence, millivolts_per, plain
 from ecgnet.io.parts import side_by_side
@@ -18,7 +19,6 @@ from ecgnet.io.recording import MOST_LEADS
 from ecgnet.io.source import Source
 from ecgnet.io.text.columns import Column, source_of_columns
 
-NPY_MAGIC, MATLAB_MAGIC = b"\x93NUMPY", b"MATLAB 5.0"
 _MISSING_IN_WFDB = -32768
 _DEEPEST = 4
 _RATE_NAME = re.compile(r"(ecg_?)?(fs|sr|srate|s?freq(uency)?|fsample|sampl\w*(rate|freq\w*?))(_?hz)?(_?ecg)?")
@@ -102,7 +102,7 @@ def _element(variables: Mapping[str, Any], element: Mapping[str, Any], stand_in:
     return source_of_columns(columns, fs)
 
 
-def source_of_variables(variables: Mapping[str, Any]) -> Source:
+def _source_of_variables(variables: Mapping[str, Any]) -> Source:
     """The longest arrays. If they lie in a struct array, each of its elements is a channel."""
     for name, value in _leaves(variables):
         is_struct_array = isinstance(value, list) and all(isinstance(element, Mapping) for element in value)
@@ -125,29 +125,27 @@ def _apply_info(info: Path, columns: list[Column]) -> float | None:
     return float(rate[1]) if rate else None
 
 
-def _check_unpacked_size(path: Path) -> None:
+def _check_unpacked_size(file: IO[bytes], header: bytes) -> None:
     """Each compressed variable begins by saying how large it is."""
-    with path.open("rb") as file:
-        header = file.read(_HEADER_BYTES)
-        tag = struct.Struct("<II" if header.endswith(b"IM") else ">II")
-        total = 0
-        while header.startswith(MATLAB_MAGIC) and len(head := file.read(tag.size)) == tag.size:
-            kind, size = tag.unpack(head)
-            end = file.tell() + size
-            if kind == _COMPRESSED:
-                _, size = tag.unpack(zlib.decompressobj().decompress(file.read(min(size, 4096)), tag.size))
-            total += size
-            check_size(total, "a MATLAB file")
-            file.seek(end)
+    tag, total = struct.Struct("<II" if header.endswith(b"IM") else ">II"), 0
+    while header.startswith(b"MATLAB 5.0") and len(head := file.read(tag.size)) == tag.size:
+        kind, size = tag.unpack(head)
+        end = file.tell() + size
+        if kind == _COMPRESSED:
+            _, size = tag.unpack(zlib.decompressobj().decompress(file.read(min(size, 4096)), tag.size))
+        check_size(total := total + size, "a MATLAB file")
+        file.seek(end)
 
 
 def mat_variables(path: Path) -> dict[str, Any]:
-    """Up to v7."""
     from scipy.io import loadmat
 
-    with parsing("the MATLAB file", "save it with -v7"), warnings.catch_warnings(action="ignore"):
-        _check_unpacked_size(path)
-        return loadmat(path, simplify_cells=True, appendmat=False)
+    with parsing("the MATLAB file", "save it with -v7"), path.open("rb") as file:
+        if (header := file.read(_HEADER_BYTES)).startswith(b"MATLAB 7.3"):
+            return matlab_variables(path)
+        _check_unpacked_size(file, header)
+        with warnings.catch_warnings(action="ignore"):
+            return loadmat(path, simplify_cells=True, appendmat=False)
 
 
 def open_mat(path: Path) -> Source:
@@ -155,7 +153,7 @@ def open_mat(path: Path) -> Source:
     variables = mat_variables(path)
     with parsing("the MATLAB file", "save it with -v7"):
         if "val" not in variables:
-            return source_of_variables(variables)
+            return _source_of_variables(variables)
         columns, fs = _described(variables)  # PhysioNet's export
         for column in columns:
             column.values = np.where(column.values[:] == _MISSING_IN_WFDB, np.nan, column.values[:])

@@ -6,16 +6,9 @@ from pathlib import Path
 from ecgnet.errors import InputError, needing, parsing
 from ecgnet.io.source import Channel, Source, in_memory
 
-_REVISIONS = range(30, 200)
+# There is no signature. Two spare bytes are followed by its revision and its header's length, in either byte order.
+HEADER_START = rb"..([\x1e-\xc7]\0\0\0..[\0-\x0f]\0|\0\0\0[\x1e-\xc7]\0[\0-\x0f]..).{90}"
 _MOST_COMPRESSION = 200
-
-
-def is_biopac(head: bytes) -> bool:
-    """The format has no magic number: it starts with two spare bytes, its revision, and its header's length."""
-    return len(head) > 100 and any(
-        int.from_bytes(head[2:6], order) in _REVISIONS and 100 < int.from_bytes(head[6:10], order) < 1 << 20
-        for order in ("little", "big")
-    )
 
 
 def open_biopac(path: Path) -> Source:

@@ -12,7 +12,6 @@ from ecgnet.io.parts import with_breaks, with_waits
 from ecgnet.io.source import Channel, Source, compact_time
 from ecgnet.io.text.decoding import decoded
 
-BRAINVISION_HEADER = re.compile(rb"\W*Brain ?Vision .*Header File")
 _TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 _CUT_SHORT = "its file of samples is cut short; it is read as far as it goes"
 _MARK = re.compile(r"(?m)^Mk\d+=([^,]*),[^,]*,(\d+)(?:,\d*,\d*,(\d+))?")
@@ -83,4 +82,5 @@ def open_brainvision(path: Path) -> Source:
 
     began = segments[0][1] if segments and segments[0][0] <= 0 else None
     source = with_breaks(Source(channels, read, began), [place for place, _ in segments])
-    return with_waits(source, {place: (date - began).total_seconds() for place, date in segments if date and began})
+    starts = {place / fs: (date - began).total_seconds() for place, date in segments if date and began}
+    return with_waits(source, {stored_s: start_s - stored_s for stored_s, start_s in starts.items()})

@@ -64,13 +64,11 @@ def choose_leads(source: Source, options: ReadOptions, judge: Judge) -> list[int
     first, *others = chosen or _judged(source, silent, options, judge)
     main, leads = source.channels[first], [first]
     if len(others) >= MOST_LEADS:
-        message = f"of {len(others) + 1} leads only the first {MOST_LEADS}, the limit, are used; --lead chooses another"
-        doubt(message)
+        doubt(f"of {len(others) + 1} leads only the first {MOST_LEADS}, the limit, are used; --lead chooses another")
     for index in others[: MOST_LEADS - 1]:
         channel = source.channels[index]
         if channel.fault or (channel.fs, channel.length) != (main.fs, main.length):
-            reason = channel.fault or "its rate or length is another"
-            doubt(f"lead {channel.name} is left out: {reason}")
+            doubt(f"lead {channel.name} is left out: {channel.fault or 'its rate or length is another'}")
         else:
             leads.append(index)
     return leads
@@ -97,9 +95,8 @@ def recording_of(source: Source, options: ReadOptions, judge: Judge) -> Recordin
     if not source.channels:
         raise InputError("there is no channel with a signal; export the ECG's samples")
     names = distinct([channel.name for channel in source.channels])
-    source = replace(
-        source, channels=[replace(own, name=name) for own, name in zip(source.channels, names, strict=True)]
-    )
+    channels = [replace(own, name=name) for own, name in zip(source.channels, names, strict=True)]
+    source = replace(source, channels=channels)
     return _recording(source, choose_leads(source, options, judge), options)
 
 
@@ -109,8 +106,7 @@ def settle_units(in_file: str | None, given: str | None) -> tuple[float, str]:
     if given is not None and wanted is None:
         raise InputError(f"--units {given} is unknown; use V, mV, uV or nV, or leave it out for raw counts")
     if stated and wanted and stated != wanted:
-        message = f"the file gives its unit as {in_file}; using --units {given} instead"
-        doubt(message)
+        doubt(f"the file gives its unit as {in_file}; using --units {given} instead")
     factor = wanted or stated
     return (factor, "mV") if factor else (1.0, "unknown")
 
@@ -124,6 +120,5 @@ def settle_rate(in_file: float | None, given: float | None) -> float:
             f"the file's sampling rate is {in_file:.6g} Hz but --fs says {given:g}; leave out --fs, or correct the file"
         )
     if disagreement > 1e-4:
-        message = f"using the file's sampling rate of {in_file:.6g} Hz, not --fs {given:g}"
-        doubt(message)
+        doubt(f"using the file's sampling rate of {in_file:.6g} Hz, not --fs {given:g}")
     return checked_rate(in_file)

@@ -9,13 +9,11 @@ from typing import Any
 import numpy as np
 
 from ecgnet.errors import InputError, needing, parsing
-from ecgnet.io.lead_codes import LEAD_NAMES
 from ecgnet.io.limits import PIECE_BYTES, check_size
+from ecgnet.io.names import LEAD_NAMES
 from ecgnet.io.parts import Part, in_time_order
 from ecgnet.io.source import Channel, Source, compact_time
 
-DICOM_MAGIC = b"DICM"
-DICOM_MAGIC_AT = 128
 _META_AT = 144  # after the element that holds the length of the others
 _LEAD_CODE = re.compile(r"(?:2:|5\.6\.3-9-)(\d+)")  # in ISO 11073's scheme, and in SCP-ECG's
 _SOUND = ("MB", "AB")

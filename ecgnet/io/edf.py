@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from ecgnet.errors import InputError, doubt, parsing
+from ecgnet.io.parts import with_waits
 from ecgnet.io.source import Channel, Source, clock_time
 from ecgnet.io.text.decoding import decoded
 from ecgnet.io.wfdb.samples import three_byte_integers
 
-EDF_MAGIC, BDF_MAGIC = b"0       ", b"\xffBIOSEMI"
+_SAMPLE_BYTES = {b"0       ": 2, b"\xffBIOSEMI": 3}  # by the signature of EDF, and of BDF
 _FIELD_WIDTHS = {
     "label": 16,
     "transducer": 80,
@@ -41,9 +42,9 @@ class _File:
         self.path = path
         with path.open("rb") as file:
             head = file.read(256)
-            if head[:8] not in (EDF_MAGIC, BDF_MAGIC):
+            if head[:8] not in _SAMPLE_BYTES:
                 raise InputError("this is not an EDF or BDF file; export it again")
-            self.width = 3 if head[:8] == BDF_MAGIC else 2
+            self.width = _SAMPLE_BYTES[head[:8]]
             self.interrupted = head[193:197] == b"DF+D"
             is_undated = head[88:100] == b"Startdate X "
             self.start = None if is_undated else clock_time(_text(head[168:184]), "%d.%m.%y%H.%M.%S")
@@ -53,21 +54,15 @@ class _File:
             }
         self.samples = [int(text) for text in self.fields["samples"]]
         self.offset = 256 * (count + 1)
-        if (
-            not self.seconds > 0
-            or min(self.samples, default=0) < 0
-            or not sum(self.samples)
-            or int(head[184:192]) != self.offset
-        ):
+        has_samples = self.seconds > 0 and sum(self.samples) > 0 and min(self.samples) >= 0
+        if not has_samples or int(head[184:192]) != self.offset:
             raise InputError("the header describes no signal; export the recording again")
         self.record_bytes = self.width * sum(self.samples)
-        on_disk = (path.stat().st_size - self.offset) // self.record_bytes
+        on_disk = max(0, path.stat().st_size - self.offset) // self.record_bytes
         if 0 <= claimed < on_disk and self._is_padding(self.offset + claimed * self.record_bytes):
             on_disk = claimed
         if claimed > on_disk:
-            raise InputError(
-                f"the file is truncated: it has {max(on_disk, 0)} data records, not {claimed}; copy it again"
-            )
+            raise InputError(f"the file is truncated: it has {on_disk} data records, not {claimed}; copy it again")
         if 0 <= claimed < on_disk:  # -1 is what a recorder writes until it has finished
             doubt(f"the header counts {claimed} data records, as if after a crash; reading all {on_disk}")
         self.n_records = on_disk
@@ -79,23 +74,23 @@ class _File:
 
     def channel_bytes(self, channel: int, first: int, last: int) -> np.ndarray:
         """``(records, bytes)`` of one channel."""
-        start, size = self.width * sum(self.samples[:channel]), self.width * self.samples[channel]
-        result = np.empty((last - first, size), np.uint8)
-        step = max(1, _BYTES_AT_ONCE // self.record_bytes)
+        own = slice(self.width * sum(self.samples[:channel]), self.width * sum(self.samples[: channel + 1]))
+        step, blocks = max(1, _BYTES_AT_ONCE // self.record_bytes), []
         for at in range(first, last, step):
-            count = min(step, last - at)
-            raw = np.fromfile(
-                self.path, np.uint8, count * self.record_bytes, offset=self.offset + at * self.record_bytes
-            )
-            result[at - first : at - first + count] = raw.reshape(count, -1)[:, start : start + size]
-        return result
+            offset, count = self.offset + at * self.record_bytes, min(step, last - at)
+            records = np.fromfile(self.path, np.uint8, count * self.record_bytes, offset=offset).reshape(count, -1)
+            blocks.append(records[:, own].copy())
+        return np.concatenate(blocks)
 
-    def digital(self, channel: int, first: int, last: int) -> np.ndarray:
-        raw = self.channel_bytes(channel, first, last)
-        return raw.view("<i2") if self.width == 2 else three_byte_integers(raw).reshape(len(raw), -1)
+    def physical(self, channel: int, start: int, stop: int) -> np.ndarray:
+        """The stored samples of one channel, in its unit."""
+        per_record, (gain, offset) = self.samples[channel], self.scale(channel) or (np.nan, 0)
+        raw = self.channel_bytes(channel, start // per_record, -(-stop // per_record)).ravel()
+        counts = raw.view("<i2") if self.width == 2 else three_byte_integers(raw)
+        return counts[start % per_record :][: stop - start] * gain + offset
 
-    def onsets(self) -> np.ndarray:
-        """The start of each data record of an interrupted recording, in seconds from the first."""
+    def delays(self) -> dict[float, float]:
+        """For each interruption of an EDF+D file: the seconds stored before it, and those waited until its end."""
         channel = next(i for i, label in enumerate(self.fields["label"]) if label.endswith("DF Annotations"))
         stamps = [_ONSET.match(row.tobytes()) for row in self.channel_bytes(channel, 0, self.n_records)]
         onsets = np.array([float(stamp[0]) if stamp else np.nan for stamp in stamps])
@@ -110,7 +105,8 @@ class _File:
         gaps = np.diff(np.where(is_stray, around[:-2], waited))
         if not (gaps > -_ONSET_ROUNDING_S).all():
             raise InputError("its data records overlap or have no time; export the recording again")
-        return np.r_[0, np.cumsum(self.seconds + gaps * (gaps > _ONSET_ROUNDING_S))][: len(onsets)]
+        is_gap = gaps > _ONSET_ROUNDING_S
+        return dict(zip((1 + np.flatnonzero(is_gap)) * self.seconds, gaps[is_gap].cumsum(), strict=True))
 
     def scale(self, channel: int) -> tuple[float, float] | None:
         """The gain and the offset from counts to the channel's unit; None if its ranges are empty."""
@@ -131,29 +127,15 @@ def open_edf(path: Path) -> Source:
         file = _File(path)
         labels = file.fields["label"]
         signals = [i for i, label in enumerate(labels) if file.samples[i] and not label.endswith("DF Annotations")]
-        onsets = file.onsets() if file.interrupted else np.arange(file.n_records) * file.seconds
         channels = []
         for index in signals:
-            fs = file.samples[index] / file.seconds
-            length = round(onsets[-1] * fs) + file.samples[index] if len(onsets) else 0
+            name, unit, count = labels[index] or str(index + 1), file.fields["unit"][index], file.samples[index]
             fault = None if file.scale(index) else "the lead's range in the header is empty; export the recording again"
-            channels.append(
-                Channel(labels[index] or str(index + 1), file.fields["unit"][index], fs, length, fault=fault)
-            )
+            channels.append(Channel(name, unit, count / file.seconds, count * file.n_records, fault=fault))
 
-    def read(start: int, stop: int, wanted: Sequence[int]) -> np.ndarray:
-        per_record = file.samples[signals[wanted[0]]]
-        starts = np.round(onsets * (per_record / file.seconds)).astype(np.int64)
-        first, last = int(np.searchsorted(starts, start - per_record, "right")), int(np.searchsorted(starts, stop))
-        at = starts[first:last, None] - start + np.arange(per_record)
-        inside = (at >= 0) & (at < stop - start)
-        samples = np.full((len(wanted), stop - start), np.nan)
-        if first >= last:  # all of it lies in an interruption
-            return samples.T
-        for row, index in zip(samples, wanted, strict=True):
-            gain, offset = file.scale(signals[index]) or (np.nan, 0)
+        def read(start: int, stop: int, wanted: Sequence[int]) -> np.ndarray:
             with parsing("the EDF data"):
-                row[at[inside]] = file.digital(signals[index], first, last)[inside] * gain + offset
-        return samples.T
+                return np.stack([file.physical(signals[index], start, stop) for index in wanted]).T
 
-    return Source(channels, read, file.start)
+        source = Source(channels, read, file.start)
+        return with_waits(source, file.delays()) if file.interrupted and file.n_records else source

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ecgnet.errors import InputError, parsing
+from ecgnet.io.arrays import mat_variables
 from ecgnet.io.parts import with_breaks
 from ecgnet.io.source import Channel, Source, in_memory
 
@@ -35,7 +36,8 @@ def _samples(path: Path, data: Any, shape: tuple[int, int]) -> np.ndarray:
     return np.memmap(file, "<f4", "r", shape=shape, order="F")
 
 
-def source_of_dataset(path: Path, variables: Mapping[str, Any]) -> Source:
+def open_eeglab(path: Path) -> Source:
+    variables = mat_variables(path)
     with parsing("the EEGLAB dataset", "save it again with pop_saveset", quote=False):
         dataset = variables.get("EEG", variables)
         if _number(dataset.get("trials", 1)) > 1:

@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 
 from ecgnet.errors import InputError, needing, parsing
-from ecgnet.io.arrays import source_of_variables
 from ecgnet.io.limits import check_size
 from ecgnet.io.parts import side_by_side
 from ecgnet.io.source import Source
 from ecgnet.io.text.columns import Column, source_of_columns
 from ecgnet.io.text.opensignals import Sensor, start_of
 
-HDF5_MAGIC, MATLAB_HDF5_MAGIC = b"\x89HDF\r\n\x1a\n", b"MATLAB 7.3"
 _DEEPEST = 4
 _MOST_EXPANSION = 1000  # of a dataset over its file; beyond it the shape is damaged
 
@@ -77,10 +75,7 @@ def matlab_variables(path: Path) -> dict[str, Any]:
         return _matlab_value(file)
 
 
-def open_hdf5(path: Path, is_matlab: bool) -> Source:
-    if is_matlab:
-        with parsing("the HDF5 file", quote=False):
-            return source_of_variables(matlab_variables(path))
+def open_opensignals(path: Path) -> Source:
     with needing("formats", "HDF5 files"):
         import h5py
 

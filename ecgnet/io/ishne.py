@@ -9,7 +9,6 @@ import numpy as np
 from ecgnet.errors import InputError, doubt, parsing
 from ecgnet.io.source import Channel, Source, clock_time
 
-ISHNE_MAGIC = b"ISHNE1.0"
 _HEADER_BYTES, _MOST_LEADS, _MISSING = 522, 12, -32768
 _LEAD_NAMES = dict(enumerate("X Y Z I II III aVR aVL aVF V1 V2 V3 V4 V5 V6 ES AS AI".split(), 2))
 # The offset and the layout of each field that is read. Those that name the patient are not.
@@ -35,16 +34,12 @@ def open_ishne(path: Path) -> Source:
     length = max(0, path.stat().st_size - offset) // (2 * count)
     # Writers disagree on whether the header counts the samples of one lead or of all.
     if length and length < claimed != length * count:
-        message = f"the file is cut short: it has {length} of the {claimed} samples that its header counts"
-        doubt(message)
+        doubt(f"the file is cut short: it has {length} of the {claimed} samples that its header counts")
     nanovolts = np.array(fields["nanovolts"][:count])
     millivolts = np.where(nanovolts > 0, nanovolts / 1e6, 1)
-    channels = [
-        Channel(
-            _LEAD_NAMES.get(code, f"ECG {index + 1}"), "mV" if nanovolts[index] > 0 else "", fs, length, is_ecg=True
-        )
-        for index, code in enumerate(fields["lead_codes"][:count])
-    ]
+    names = [_LEAD_NAMES.get(code, f"ECG {index + 1}") for index, code in enumerate(fields["lead_codes"][:count])]
+    units = ["mV" if step > 0 else "" for step in nanovolts]
+    channels = [Channel(name, unit, fs, length, is_ecg=True) for name, unit in zip(names, units, strict=True)]
 
     def read(start: int, stop: int, wanted: Sequence[int]) -> np.ndarray:
         with parsing("the ISHNE samples"):

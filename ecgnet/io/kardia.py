@@ -9,7 +9,6 @@ from ecgnet.errors import InputError, parsing
 from ecgnet.io.limits import check_size
 from ecgnet.io.source import Channel, Source, clock_time, in_memory
 
-KARDIA_MAGIC = b"ALIVE\0"
 _FIRST_BLOCK_AT = 12
 _SIGNED_16_BITS = 1
 _DATE_BYTES = 32

@@ -5,6 +5,9 @@ import unicodedata
 from collections.abc import Sequence
 from enum import IntEnum
 
+# By the numbers that SCP-ECG gives to leads, which DICOM and ISO 11073 use too.
+LEAD_NAMES = dict(enumerate("I II V1 V2 V3 V4 V5 V6 V7 V2R V3R V4R V5R V6R V7R X Y Z CC5 CM5".split(), 1))
+LEAD_NAMES |= {61: "III", 62: "aVR", 63: "aVL", 64: "aVF", 66: "V8", 67: "V9"}
 _MILLIVOLTS = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "nv": 1e-6}
 _UNIT_WORDS = {"volt": "v", "millivolt": "mv", "microvolt": "uv", "mikrovolt": "uv", "nanovolt": "nv"}
 _MICRO = re.compile(r"â?μ|(æ|ƒê|\x83ê)(?=v\b)")  # also as UTF-8, DOS and Shift-JIS leave it in a Western code page

@@ -115,15 +115,20 @@ def with_breaks(source: Source, breaks: Sequence[float]) -> Source:
     return replace(source, read=read)
 
 
-def with_waits(source: Source, starts_s: Mapping[int, float]) -> Source:
-    """With the part that begins at each of these samples moved to its time, if that is later."""
-    fs, n_rows = source.channels[0].fs or 0, source.channels[0].length
-    rows = np.array([0, *sorted(row for row in starts_s if 0 < row < n_rows)])
-    waited = np.maximum.accumulate([max(0, round(starts_s[row] * fs) - row) if row else 0 for row in rows.tolist()])
-    grid = TimeGrid(fs, n_rows, rows, rows + waited)
+def with_waits(source: Source, delays_s: Mapping[float, float]) -> Source:
+    """With gaps where the recorder waited: what is stored from each of these seconds on came that much later."""
+
+    def grid_of(channel: Channel) -> TimeGrid:
+        fs = channel.fs or 0
+        delays = {round(at * fs): delay for at, delay in delays_s.items() if 0 < round(at * fs) < channel.length}
+        rows = np.array([0, *sorted(delays)])
+        waited = np.maximum.accumulate([round(delays.get(row, 0) * fs) for row in rows.tolist()])
+        return TimeGrid(fs, channel.length, rows, rows + waited)
 
     def read(start: int, stop: int, wanted: Sequence[int]) -> np.ndarray:
         readers = (lambda low, high, index=index: source.read(low, high, [index])[:, 0] for index in wanted)
-        return np.stack([grid.samples(rows_of, start, stop) for rows_of in readers], 1)
+        return np.stack([grids[wanted[0]].samples(rows_of, start, stop) for rows_of in readers], 1)
 
-    return replace(source, channels=[replace(channel, length=grid.length) for channel in source.channels], read=read)
+    grids = [grid_of(channel) for channel in source.channels]
+    channels = [replace(channel, length=grid.length) for channel, grid in zip(source.channels, grids, strict=True)]
+    return replace(source, channels=channels, read=read)

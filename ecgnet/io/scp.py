@@ -9,12 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from ecgnet.errors import InputError, parsing
-from ecgnet.io.lead_codes import LEAD_NAMES
 from ecgnet.io.limits import check_size
+from ecgnet.io.names import LEAD_NAMES
 from ecgnet.io.source import Channel, Source, clock_time, in_memory
 
-SCP_MAGIC = b"SCPECG"
-SCP_MAGIC_AT = 16
 _FILE_HEADER_BYTES = 6
 _SECTION_HEADER_BYTES = 16
 _LARGEST_BYTES = 20_000_000  # a lead has at most 64 kB

@@ -18,7 +18,7 @@ from ecgnet.io.text.headers import name_and_unit
 from ecgnet.io.text.layout import Layout
 from ecgnet.io.text.table import open_text, source_of_rows
 
-PARQUET_MAGIC = b"PAR1"
+ZIP_SIGNATURE = b"PK\x03\x04"
 _LARGE_PART_BYTES = 10_000_000
 _FEWEST_ROWS = 100  # a sheet with fewer, beside a longer one, holds notes
 _CURE = "save the sheet as CSV"
@@ -38,10 +38,8 @@ class _Extent:
         elif name.endswith("table-cell"):
             self.column += abs(int(stated.get("number-columns-repeated", 1)))
         elif name == "c" and (place := re.fullmatch(r"([A-Za-z]+)(\d+)", stated.get("r", ""))):
-            self.row, self.column = (
-                int(place[2]),
-                sum(26**at * (ord(letter) - 64) for at, letter in enumerate(place[1].upper()[::-1])),
-            )
+            self.row = int(place[2])
+            self.column = sum(26**at * (ord(letter) - 64) for at, letter in enumerate(place[1].upper()[::-1]))
         if name in ("v", "is", "p") or "value-type" in stated:
             self.width = max(self.width, self.column)
             if self.row * self.width > MOST_CELLS:
@@ -50,7 +48,7 @@ class _Extent:
 
 def is_workbook(path: Path) -> bool:
     with path.open("rb") as file:
-        return file.read(4) == b"PK\x03\x04"
+        return file.read(4) == ZIP_SIGNATURE
 
 
 def _check_limits(path: Path) -> None:
@@ -88,10 +86,9 @@ def sheets_as_text(path: Path) -> Iterator[IO[bytes]]:
         for name in book.sheet_names:
             with warnings.catch_warnings(action="ignore"):  # about its own defaults
                 sheet = book.get_sheet_by_name(name)
+            rows = (map(_cell, row) for row in sheet.to_python(skip_empty_area=False))
             with writing(tempfile.gettempdir()), tempfile.TemporaryFile("w+", encoding="utf-8", newline="") as text:
-                csv.writer(text, delimiter=";").writerows(
-                    map(_cell, row) for row in sheet.to_python(skip_empty_area=False)
-                )
+                csv.writer(text, delimiter=";").writerows(rows)
                 if text.tell():
                     text.seek(0)
                     yield text.buffer  # type: ignore[misc]

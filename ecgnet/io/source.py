@@ -56,11 +56,5 @@ def clock_time(text: str, *forms: str) -> datetime | None:
 
 def compact_time(text: str) -> datetime | None:
     """``YYYYMMDDHHMMSS.F`` as DICOM and HL7 write it, which may end after the hour or the minute. No zone is kept."""
-    match = re.match(r"(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)?(\d\d)?(\.\d{1,6})?", text.strip())
-    if not match:
-        return None
-    year, month, day, hour, minute, second = (int(part or 0) for part in match.groups()[:6])
-    try:
-        return datetime(year, month, day, hour, minute, second, round(1e6 * float(match[7] or 0)))
-    except ValueError:
-        return None
+    match = re.match(r"(\d{10}(?:\d\d){0,2})(?:\.(\d{1,6}))?", text.strip())
+    return clock_time(f"{match[1]:0<14}.{match[2] or 0}", "%Y%m%d%H%M%S.%f") if match else None

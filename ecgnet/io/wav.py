@@ -9,9 +9,6 @@ import numpy as np
 from ecgnet.errors import doubt, parsing
 from ecgnet.io.source import Channel, Source
 
-WAV_MAGIC = b"WAVE"
-WAV_MAGIC_AT = 8
-
 
 def open_wav(path: Path) -> Source:
     import soundfile

@@ -15,8 +15,6 @@ from ecgnet.io.recording import LOWEST_RATE
 from ecgnet.io.source import Source
 from ecgnet.io.text.columns import Column, source_of_columns
 
-XDF_MAGIC = b"XDF:"
-
 
 class _NotingDamage(logging.Handler):
     """pyxdf only logs that it passes over a damaged chunk."""

@@ -88,6 +88,14 @@ def test_a_garbled_number_is_one_missing_sample(path, damage, has_clock):
         np.testing.assert_allclose(ecgnet.read(path, fs=250).signal, np.where(TIME == 2, np.nan, SIGNAL))
 
 
+def test_a_word_among_the_samples_is_refused_though_the_lead_is_named_like_a_time(path):
+    lines = ("ECG_realtime\n" + rows(lambda t, v: f"{v}")).split("\n")
+    lines[501] = "marker"
+    path.write_text("\n".join(lines), "utf-8")
+    with pytest.raises(ecgnet.InputError, match="line 502"):
+        ecgnet.read(path, fs=250)
+
+
 def test_a_compressed_file_that_was_cut_short_is_read_as_far_as_it_goes(path):
     path.write_bytes(gzip.compress(PLAIN.encode())[:-200])
     with pytest.warns(InputWarning, match="cut short"):

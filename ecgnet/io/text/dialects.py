@@ -195,10 +195,8 @@ class _LabChartBlocks:
                 rewritten.append("")
             else:
                 # Blocks may come with no heading between them, and then their time starts again.
-                before, self.own_time = (
-                    self.own_time,
-                    float(values[0].replace(",", ".")) if _SECONDS.fullmatch(values[0]) else math.nan,
-                )
+                before = self.own_time
+                self.own_time = float(values[0].replace(",", ".")) if _SECONDS.fullmatch(values[0]) else math.nan
                 if self.next_block is not None or (len(values) > self.width and self.own_time < before):
                     self._begin_block(self.next_block or 0)
                 samples = values[-self.width :] if self.sample >= self.blank_until else []

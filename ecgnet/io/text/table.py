@@ -84,7 +84,7 @@ def _columns(layout: Layout, parsers: list[NumberParser], spools: list[Spool], l
         if column := layout.convert(index, spool) if layout.convert else Column(name, spool, unit):
             column.is_empty = spool.is_empty
             # A word among the samples may be a marker or a formula's error, so only the user knows what to do.
-            is_damage = is_time_name(name) or not parser.has_words
+            is_damage = (is_time_name(name) and not is_ecg_name(name)) or not parser.has_words
             if parser.faulty_line == last_line and not spool.is_empty:
                 doubt(f"line {last_line}, the last, is cut short or damaged")
             elif is_damage and 0 < parser.n_bad <= min(MOST_BAD_CELLS, len(spool) / _ROWS_PER_BAD_CELL):
