@@ -7,7 +7,7 @@ from ecgnet.stretches import Reason, runs
 REACH_S = 10.0  # the result depends on no sample further off
 _SHORTEST_GAP_S = 0.02  # shorter ones are bridged
 _SHORTEST_FLAT_S = 1.5
-_SHORTEST_CLIP_S = 0.15  # longer than a clipped R wave
+SHORTEST_CLIP_S = 0.15  # longer than a clipped R wave
 _RAIL_SHARE = 0.25  # of the signal's range: how far from its median a rail must lie
 
 
@@ -26,7 +26,7 @@ def dead_stretches(signal: np.ndarray, fs: float) -> list[tuple[int, int, Reason
     if missing.any():
         found += [(start, stop, Reason.GAP) for start, stop in runs(missing, _SHORTEST_GAP_S * fs + 1e-9)]
     reach = int(REACH_S * fs / 2)
-    for start, stop in _constant_runs(signal, _SHORTEST_CLIP_S * fs):
+    for start, stop in _constant_runs(signal, SHORTEST_CLIP_S * fs):
         around = np.r_[signal[max(0, start - reach) : start], signal[stop : stop + reach]]
         low = np.nanmin(around)
         high = np.nanmax(around)

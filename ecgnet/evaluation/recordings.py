@@ -13,7 +13,15 @@ from ecgnet.results.events import stretches_of
 from ecgnet.stretches import covered_seconds
 
 _CALLED_FIBRILLATION = 0.4  # of the recording
-_SERIOUS = (kinds.VENTRICULAR_TACHYCARDIA.name, kinds.VENTRICULAR_FIBRILLATION.name, kinds.PAUSE.name)
+_SERIOUS = {
+    kind.name
+    for kind in (
+        kinds.VENTRICULAR_TACHYCARDIA,
+        kinds.UNDETERMINED_TACHYCARDIA,
+        kinds.VENTRICULAR_FIBRILLATION,
+        kinds.PAUSE,
+    )
+}
 Tally = dict[str, tuple[float, float]]  # for each figure, its part and its whole
 
 

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.signal import lfilter
 
+from ecgnet.dsp.quality import SHORTEST_CLIP_S
 from ecgnet.frames import RATE
 from ecgnet.stretches import runs
 from ecgnet.training.auxiliary.imitations import cycles, drift, placed
@@ -11,7 +12,7 @@ from ecgnet.training.draws import log_uniform, signs
 
 _SPIKE_TIME = np.arange(-RATE // 8, RATE // 2) / RATE
 _SPIKE_PEAK = int(np.abs(_SPIKE_TIME).argmin())
-_BRIDGED_SAMPLES = 0.15 * RATE  # inference draws a line across a longer stay at the rail
+_BRIDGED_SAMPLES = SHORTEST_CLIP_S * RATE  # inference draws a line across a longer stay at the rail
 
 
 def tremor(rng: np.random.Generator, length: int) -> np.ndarray:

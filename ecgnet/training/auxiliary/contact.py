@@ -14,7 +14,7 @@ _LEAST_BEATS_SAMPLES = 15 * RATE  # of a long example, which keep their beats
 _HIDING_FAINT_BEATS = 0.1  # in more noise a faint beat may be missed, which would leave a pause
 _SURELY_RECALLED = (RECALLED_BLOCKS - 5) * BLOCK
 _P_WAVE_SHARE = 0.6  # of the standstills
-_UNHEEDED_PACING_SHARE = 0.2
+_PACED_STANDSTILL_SHARE = 0.2
 _LEADS_AT_FAULT = ([0, 1], [0, 1], [0], [1])
 
 
@@ -48,7 +48,7 @@ def _stand_still(rng: np.random.Generator, excerpt: Excerpt, during: np.ndarray)
         rest += signs(rng) * log_uniform(rng, 0.03, 0.35) * p_waves + log_uniform(rng, 0.003, 0.03) * ripples
         lead += weight * (level + size * rest - lead)
 
-    if rng.random() < _UNHEEDED_PACING_SHARE:
+    if rng.random() < _PACED_STANDSTILL_SHARE:
         excerpt.add_unheeded_pacing(rng, during)
     excerpt.drop_beats(during)
     excerpt.is_still = during

@@ -17,6 +17,7 @@ from ecgnet.io.wfdb.header import read_header
 from ecgnet.nn.delineator import DelineatorNet
 from ecgnet.nn.hybrid.loss import masked_bce
 from ecgnet.training.auxiliary.fitting import AuxiliaryConfig, fit, save, training_noise
+from ecgnet.training.checkpoints import read_checkpoint
 from ecgnet.training.exporting.tracing import to_onnx, write_checked
 
 _MARGIN = 48
@@ -114,6 +115,8 @@ def train_delineator(config: AuxiliaryConfig) -> None:
     noises = training_noise(bands.DELINEATOR_RATE)
     beats = _Beats(*map(np.concatenate, zip(*_load(config.records(), rng), strict=True)))
     net = DelineatorNet(bands.N_CHANNELS, len(bands.LANDMARKS))
+    if config.init_from:
+        net.load_state_dict(read_checkpoint(config.init_from)["weights"])
 
     def loss_of_a_batch() -> Tensor:
         rows = rng.choice(len(beats.weight), config.batch_size, p=beats.weight / beats.weight.sum())

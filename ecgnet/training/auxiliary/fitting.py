@@ -26,7 +26,7 @@ class AuxiliaryConfig:
     learning_rate: float = 3e-3
     seed: int = 0
     bfloat16: bool = False  # faster on a CPU that has it in hardware
-    init_from: str | None = None  # for the detector: a checkpoint to go on from
+    init_from: str | None = None  # a checkpoint to go on from
 
     def records(self) -> list[Path]:
         held_out = set(resolve(self.held_out))
