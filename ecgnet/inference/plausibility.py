@@ -45,12 +45,26 @@ def _has_fibrillation(beats: Beats) -> bool:
     return bool(of_reason(beats.unreadable, Reason.FIBRILLATION))
 
 
+def _live_seconds(beats: Beats) -> float:
+    return beats.duration_s - covered_seconds(of_reason(beats.unreadable, *DEAD))
+
+
+def _is_mostly_noise(beats: Beats) -> bool:
+    return covered_seconds(of_reason(beats.unreadable, Reason.NOISE)) > (1 - _LEAST_READABLE) * _live_seconds(beats)
+
+
+def _without_chance_wide_beats(beats: Beats) -> Beats:
+    """For some seconds a pulse wave can pass for a ventricular rhythm. Only other beats show that there is an ECG."""
+    if _is_mostly_noise(beats) and (beats.reliable == beats.is_reliably("V")).all():
+        return replace(beats, reliable=np.zeros(len(beats), bool))
+    return beats
+
+
 def _noise_doubt(beats: Beats) -> _Doubt | None:
     """Hardly anything could be read, and not because the lead was dead or the heart fibrillating."""
-    noise = covered_seconds(of_reason(beats.unreadable, Reason.NOISE))
-    alive = beats.duration_s - covered_seconds(of_reason(beats.unreadable, *DEAD))
-    is_mostly_noise = noise > (1 - _LEAST_READABLE) * alive
-    if alive < _SHORTEST_S or not (is_mostly_noise or not (beats.reliable.any() or _has_fibrillation(beats))):
+    is_mostly_noise = _is_mostly_noise(beats)
+    has_content = beats.reliable.any() or _has_fibrillation(beats)
+    if _live_seconds(beats) < _SHORTEST_S or (has_content and not is_mostly_noise):
         return None
     # A clean line with a few unreliable beats may be a standstill, and amid noise there may be a readable part.
     has_an_ecg = beats.reliable.sum() >= _FEWEST_BEATS_OF_AN_ECG or _has_fibrillation(beats)
@@ -135,6 +149,7 @@ def _doubt_of(recording: Recording, beats: Beats) -> _Doubt | None:
 
 
 def with_doubts(recording: Recording, beats: Beats) -> Beats:
+    beats = _without_chance_wide_beats(beats)
     if not (found := _doubt_of(recording, beats)):
         return beats
     doubt(found.message)
