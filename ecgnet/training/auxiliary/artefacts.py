@@ -54,7 +54,7 @@ def _spikes(rng: np.random.Generator, n_leads: int) -> np.ndarray:
     time = _SPIKE_TIME + rng.uniform(-0.5, 0.5) / RATE
     if rng.random() < 0.35:  # a monitor's filter rings
         return np.cos(2 * np.pi * rng.uniform(30, 55) * time) * np.exp(-np.abs(time) / rng.uniform(0.01, 0.03))
-    spike = np.exp(-0.5 * (time / rng.uniform(0.002, 0.007)) ** 2)
+    spike = np.exp(-0.5 * (time / rng.uniform(0.002, 0.005)) ** 2)
     # A unipolar lead recharges, with a wave of the other sign. A tape recorder keeps more of that than of the spike.
     later = time.clip(0)
     recharge = np.exp(-later / log_uniform(rng, 0.02, 0.12)) * (1 - np.exp(-later / log_uniform(rng, 0.004, 0.03)))

@@ -3,17 +3,19 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, uniform_filter1d
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d, uniform_filter1d
 
 from ecgnet.dsp.complexes import qrs_size
 from ecgnet.frames import BLOCK, RATE, STATE_FRAME
 from ecgnet.training.auxiliary import artefacts, imitations
 from ecgnet.training.auxiliary.detector_records import DetectorRecord
-from ecgnet.training.draws import log_uniform
+from ecgnet.training.draws import log_uniform, signs
 
 LEADS = 2
 _CHILD_SHARE = 0.04
 _FASTEST_CHILD_S = 0.25
+_EXERCISE_SHARE = 0.35  # of the normal clips, whose own noise then lies between fast beats
+_EXERCISE_INTERVALS_S = (0.3, 0.5)
 _MIXED_SHARE = 0.3
 _ANCHORED_SHARE = 0.6
 
@@ -26,8 +28,11 @@ _INFARCT_SHARE = 0.07
 _ECTOPIC_SHARE = 0.22
 _PACED_SHARE = 0.09
 _FLUTTER_SHARE = 0.09
+_THIN_BEATS_SHARE = 0.3
 
 _UNHEEDED_PACING_SHARE = 0.22  # of the tachycardias and the fibrillation, through which a pacemaker goes on
+_TALLEST_SPIKES = 5  # times the RMS of the fibrillation beneath them
+_TALLEST_RIPPLE = 0.13  # its RMS between beats, as a share of the QRS's size
 _HIDING_ATRIAL_WAVES = 0.45  # of the QRS's size
 
 # In samples from a beat's peak.
@@ -76,7 +81,11 @@ class Excerpt:
     def add_unheeded_pacing(self, rng: np.random.Generator, during: np.ndarray) -> None:
         """Spikes that bring about no beat."""
         spikes = artefacts.fixed_rate_spikes(rng, LEADS, self.length)
-        self.leads = self.leads + during * self.sizes * log_uniform(rng, 0.4, 4) * spikes
+        heights = self.sizes * log_uniform(rng, 0.4, 4)
+        if (self.fibrillation[during] == 1).any():  # under far taller spikes it would look like any baseline
+            waves = (self.leads - uniform_filter1d(self.leads, RATE // 2))[:, during].std(1, keepdims=True)
+            heights = np.minimum(heights, _TALLEST_SPIKES * waves)
+        self.leads = self.leads + during * heights * spikes
 
     def reshape_beats(self, blocked: np.ndarray, t_gain: float) -> None:
         """Leave only the P waves of the ``blocked`` beats, and scale the T waves of the others."""
@@ -115,10 +124,28 @@ class Excerpts:
             return self.rng.uniform(1, max(1, shortest_s / _FASTEST_CHILD_S))
         return float(log_uniform(self.rng, 0.6 if record.group == "rhythms" else 0.75, 1.3))
 
+    def _exercising(self, record: DetectorRecord) -> DetectorRecord:
+        """At the rate of hard exercise: each QRS complex stays as it is, and the time between them shrinks."""
+        assert record.peaks is not None
+        qrs = _QRS_OFFSET - _QRS_ONSET
+        interval = RATE * self.rng.uniform(*_EXERCISE_INTERVALS_S)
+        shrunk = min(1, (interval - qrs) / max(np.median(np.diff(record.peaks)) - qrs, 1))
+        samples = np.arange(record.leads.shape[1])
+        is_qrs = maximum_filter1d(np.isin(samples, record.peaks.astype(int)), qrs)
+        played = np.cumsum(np.where(is_qrs, 1, shrunk))
+        at = np.interp(np.arange(played[-1]), played, samples)
+        leads = np.stack([np.interp(at, samples, lead) for lead in record.leads])
+        labels = (record.fibrillation, record.noisy, record.arrest)
+        fibrillation, noisy, arrest = (each[..., at.astype(int)] for each in labels)
+        return DetectorRecord(
+            leads, np.interp(record.peaks, samples, played), fibrillation, noisy, arrest, record.group
+        )
+
     def cut(self, record: DetectorRecord, length: int) -> Excerpt:
         rng = self.rng
+        is_exercising = record.group == "clip" and len(record.sinus) > 2 and rng.random() < _EXERCISE_SHARE
+        record, speed = (self._exercising(record), 1.0) if is_exercising else (record, self._speed(record))
         total = record.leads.shape[1]
-        speed = self._speed(record)
         room = max(1, total - int(length * speed))
         start = rng.integers(room)
         if record.anchors and rng.random() < _ANCHORED_SHARE:
@@ -211,6 +238,25 @@ class Excerpts:
         excerpt.leads += excerpt.sizes * heights * imitations.atrial_waves(rng, excerpt.length)
         excerpt.noisy[heights[:, 0] > _HIDING_ATRIAL_WAVES] = np.nan
 
+    def _thin_beats(self, excerpt: Excerpt) -> None:
+        """A narrow QRS with hardly a T wave, on a rippling line, is still no pacing spike over fibrillation."""
+        rng = self.rng
+        assert excerpt.peaks is not None
+        if rng.random() < 0.3:
+            qrs = np.exp(-0.5 * (np.arange(_QRS_ONSET, _QRS_OFFSET) / (RATE * rng.uniform(0.007, 0.014))) ** 2)
+            thin = imitations.placed(signs(rng, (LEADS, 1)) * qrs, -_QRS_ONSET, excerpt.peaks, excerpt.length)
+        else:
+            thin = excerpt.leads - rng.uniform(0.8, 1) * gaussian_filter1d(excerpt.leads, log_uniform(rng, 3, 20))
+            thin = thin - thin.mean(1, keepdims=True)
+            thin /= qrs_size(thin.T.reshape(-1, BLOCK, LEADS))[:, None] + 1e-6
+        # The very waves of ventricular fibrillation, only small, or the network would learn to know each generator.
+        generators = (imitations.atrial_waves, imitations.fibrillation, imitations.fibrillation)
+        ripple = np.stack([generators[rng.integers(len(generators))](rng, excerpt.length) for _ in range(LEADS)])
+        ripple *= log_uniform(rng, 0.025, _TALLEST_RIPPLE, (LEADS, 1)) / ripple.std(1, keepdims=True)
+        hiss = np.stack([imitations.line_noise(rng, excerpt.length) for _ in range(LEADS)])
+        excerpt.leads = excerpt.sizes * (thin + ripple + hiss * log_uniform(rng, 0.004, 0.1))
+        excerpt.noisy[(excerpt.noisy == 0) & (ripple.std(1, keepdims=True) > _TALLEST_RIPPLE / 2)] = np.nan
+
     def _add_fast_heart(self, excerpt: Excerpt) -> None:
         rng = self.rng
         record = self.with_sinus[rng.integers(len(self.with_sinus))]
@@ -257,3 +303,5 @@ class Excerpts:
             self._add_pacing(excerpt)
         elif rng.random() < _FLUTTER_SHARE:
             self._add_atrial_waves(excerpt)
+        elif rng.random() < _THIN_BEATS_SHARE and len(excerpt.peaks) > 2 and not excerpt.fibrillation.any():
+            self._thin_beats(excerpt)
