@@ -12,7 +12,7 @@ import numpy as np
 
 import ecgnet
 from benchmarks.accuracy import alarms, healthy, sustained
-from benchmarks.accuracy.held_out import ventricular_counts
+from benchmarks.accuracy.held_out import VF, VT, ventricular_counts
 from benchmarks.experiments import held_out
 from ecgnet.datasets.splits import resolve
 from ecgnet.evaluation.scoring import Protocol, evaluate
@@ -21,7 +21,7 @@ from ecgnet.evaluation.tables import table
 from ecgnet.loading import load_model
 
 LEADS = {"one lead": False, "both leads": True}
-AF, VT, UNDETERMINED = "atrial_fibrillation", "ventricular_tachycardia", "undetermined_tachycardia"
+AF, UNDETERMINED = "atrial_fibrillation", "undetermined_tachycardia"
 
 
 def on_ds2(model):
@@ -30,6 +30,7 @@ def on_ds2(model):
     figures = {f"DS2, F1 of {name}": scores["classes"][name]["f1"] for name in "SVF"}
     if AF in scores["episodes"]:
         figures["DS2, F1 of atrial fibrillation"] = scores["episodes"][AF]["duration"]["f1"]
+    figures["DS2, seconds of false ventricular fibrillation"] = scores["episodes"][VF]["duration"]["given_s"]
     return figures
 
 
