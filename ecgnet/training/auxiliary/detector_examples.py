@@ -17,8 +17,8 @@ from ecgnet.training.draws import episodes, log_uniform, signs
 SHORT_BLOCKS = 7
 LONG_BLOCKS = 72
 _GROUP_SHARES = {
-    SHORT_BLOCKS: {"beats": 0.5, "rhythms": 0.17, "clip": 0.18, "noisy": 0.04, "alarms": 0.11},
-    LONG_BLOCKS: {"beats": 0.7, "rhythms": 0.3, "clip": 1e-9, "noisy": 1e-9, "alarms": 1e-9},
+    SHORT_BLOCKS: {"beats": 0.48, "rhythms": 0.17, "clip": 0.17, "flutter": 0.03, "noisy": 0.04, "alarms": 0.11},
+    LONG_BLOCKS: {"beats": 0.7, "rhythms": 0.3, "clip": 1e-9, "flutter": 1e-9, "noisy": 1e-9, "alarms": 1e-9},
 }
 _QUIET_SHARES = {SHORT_BLOCKS: 0.13, LONG_BLOCKS: 0.75}
 _NOT_AN_ECG_SHARE = 0.09

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d, uniform_filter1d
 from ecgnet.dsp.complexes import qrs_size
 from ecgnet.frames import BLOCK, RATE, STATE_FRAME
 from ecgnet.training.auxiliary import artefacts, imitations
-from ecgnet.training.auxiliary.detector_records import DetectorRecord
+from ecgnet.training.auxiliary.detector_records import DetectorRecord, periodicity
 from ecgnet.training.draws import log_uniform, signs
 
 LEADS = 2
@@ -30,10 +30,12 @@ _PACED_SHARE = 0.09
 _FLUTTER_SHARE = 0.09
 _THIN_BEATS_SHARE = 0.3
 
-_UNHEEDED_PACING_SHARE = 0.22  # of the tachycardias and the fibrillation, through which a pacemaker goes on
+_UNHEEDED_PACING_SHARE = 0.26  # of the tachycardias and the fibrillation, through which a pacemaker goes on
+_STEADIEST_UNDER_SPIKES = 0.55  # as a periodicity; narrow beats on steadier waves are atrial flutter
 _TALLEST_SPIKES = 5  # times the RMS of the fibrillation beneath them
 _TALLEST_RIPPLE = 0.13  # its RMS between beats, as a share of the QRS's size
 _HIDING_ATRIAL_WAVES = 0.45  # of the QRS's size
+_THIN_FLUTTER_SHARE = 0.35  # of the thin beats, which get atrial waves of any size instead of a ripple
 
 # In samples from a beat's peak.
 BEFORE_P_WAVE = 50
@@ -253,6 +255,8 @@ class Excerpts:
         generators = (imitations.atrial_waves, imitations.fibrillation, imitations.fibrillation)
         ripple = np.stack([generators[rng.integers(len(generators))](rng, excerpt.length) for _ in range(LEADS)])
         ripple *= log_uniform(rng, 0.025, _TALLEST_RIPPLE, (LEADS, 1)) / ripple.std(1, keepdims=True)
+        if rng.random() < _THIN_FLUTTER_SHARE:
+            ripple = log_uniform(rng, 0.2, 1.1, (LEADS, 1)) * imitations.atrial_waves(rng, excerpt.length)
         hiss = np.stack([imitations.line_noise(rng, excerpt.length) for _ in range(LEADS)])
         excerpt.leads = excerpt.sizes * (thin + ripple + hiss * log_uniform(rng, 0.004, 0.1))
         excerpt.noisy[(excerpt.noisy == 0) & (ripple.std(1, keepdims=True) > _TALLEST_RIPPLE / 2)] = np.nan
@@ -278,8 +282,10 @@ class Excerpts:
         rng = self.rng
         if excerpt.peaks is not None:
             self._change_beats(excerpt)
-        if (excerpt.fibrillation == 1).any() and rng.random() < _UNHEEDED_PACING_SHARE:
-            excerpt.add_unheeded_pacing(rng, excerpt.fibrillation == 1)
+        during = excerpt.fibrillation == 1
+        may_be_paced = during.sum() > RATE and rng.random() < _UNHEEDED_PACING_SHARE
+        if may_be_paced and periodicity(excerpt.leads[:, during]) < _STEADIEST_UNDER_SPIKES:
+            excerpt.add_unheeded_pacing(rng, during)
 
     def _change_beats(self, excerpt: Excerpt) -> None:
         rng = self.rng

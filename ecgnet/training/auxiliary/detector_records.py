@@ -76,7 +76,8 @@ def _diagnosed(record: Path, diagnoses: frozenset[Diagnosis]) -> DetectorRecord:
     sinus = _apart(peaks) if peaks is not None and diagnoses == {Diagnosis.NORMAL} else np.empty(0)
     noisy = np.broadcast_to(np.float32(is_noisy), leads.shape)
     arrest = zeros if is_noisy or Diagnosis.NORMAL in diagnoses else zeros + np.nan
-    return DetectorRecord(leads, peaks, zeros, noisy, arrest, "noisy" if is_noisy else "clip", sinus=sinus)
+    group = "noisy" if is_noisy else "flutter" if Diagnosis.ATRIAL_FLUTTER in diagnoses else "clip"
+    return DetectorRecord(leads, peaks, zeros, noisy, arrest, group, sinus=sinus)
 
 
 def _asystole(leads: np.ndarray) -> slice:
@@ -125,20 +126,29 @@ def _alarmed(record: Path, alarm: Alarm) -> DetectorRecord:
     return DetectorRecord(leads, None, fibrillation, noisy, arrest, "alarms", anchors=anchors, artefacts=artefacts)
 
 
+def _power_spectrum(leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The frequencies, and each lead's power at those of a tachycardia and above."""
+    padded = 2 * leads.shape[1]
+    hertz = np.fft.rfftfreq(padded, 1 / RATE)
+    power = np.abs(np.fft.rfft(leads - leads.mean(1, keepdims=True), padded)) ** 2
+    return hertz, power * (hertz > _SLOWEST_TACHYCARDIA_HZ)
+
+
+def periodicity(leads: np.ndarray) -> float:
+    """The best correlation of any lead with itself one beat of a tachycardia later."""
+    correlation = np.fft.irfft(_power_spectrum(leads)[1])
+    lags = slice(int(RATE / _FASTEST_TACHYCARDIA_HZ), int(RATE / _SLOWEST_TACHYCARDIA_HZ))
+    return float((correlation[:, lags] / (correlation[:, :1] + 1e-30)).max())
+
+
 def _tachycardia_as_fibrillation(leads: np.ndarray) -> float:
     """For some seconds that are annotated as tachycardia: 1 if they have lost all order, and 0 if they are steady."""
-    length = leads.shape[1]
-    hertz = np.fft.rfftfreq(2 * length, 1 / RATE)
-    power = np.abs(np.fft.rfft(leads - leads.mean(1, keepdims=True), 2 * length)) ** 2 * (
-        hertz > _SLOWEST_TACHYCARDIA_HZ
-    )
-    correlation = np.fft.irfft(power)
-    lags = slice(int(RATE / _FASTEST_TACHYCARDIA_HZ), int(RATE / _SLOWEST_TACHYCARDIA_HZ))
-    periodicity = (correlation[:, lags] / (correlation[:, :1] + 1e-30)).max()
-    if periodicity < _DISORDERED_CORRELATION and length > _TACHYCARDIA_PIECE // 2:
+    steadiness = periodicity(leads)
+    if steadiness < _DISORDERED_CORRELATION and leads.shape[1] > _TACHYCARDIA_PIECE // 2:
         return 1
+    hertz, power = _power_spectrum(leads)
     is_slow = hertz[power.argmax(1)].max() < _FASTEST_TACHYCARDIA_HZ
-    return 0 if is_slow and periodicity > _STEADY_CORRELATION else np.nan
+    return 0 if is_slow and steadiness > _STEADY_CORRELATION else np.nan
 
 
 def _annotated(record: Path) -> DetectorRecord:
