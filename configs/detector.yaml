@@ -1,7 +1,9 @@
 # The QRS detector: python scripts/train_auxiliary.py detector
 # It leaves out DS2 and the records of configs/held-out.yaml.
 output: runs/detector
-steps: 28000
+steps: 40000
+learning_rate: 2.5e-3
+seed: 1
 bfloat16: true
 batch_size: 32
 train:

@@ -30,7 +30,9 @@ def reliable_times_during(beats):
     return beats.time[beats.reliable & (beats.time > 42) & (beats.time < 58)].tolist()
 
 
+SPIKES = drawn([(at, "|") for at in np.arange(40.3, 60, 0.857)], 90, shapes={"|": [(0, 0.003, 1)]}).signal
 FIBRILLATION = {
+    "under pacing spikes": 0.25 * waves(3, 7) + SPIKES,
     "slow and coarse": 0.5 * waves(2.5, 4),
     "a simulator's loop": 0.35 * np.resize(waves(3.5, 6.5)[FS : 4 * FS], len(TIME)),
 }
@@ -43,9 +45,15 @@ def test_fibrillation_is_reported_and_has_no_reliable_beat(name):
     assert reliable_times_during(beats) == []
 
 
-def test_a_ventricular_standstill_with_tall_p_waves_is_a_pause():
-    p_waves = drawn([(at, "p") for at in np.arange(0.5, 89.5, 0.7)], 90, shapes={"p": [(0, 0.025, 0.3)]}).signal
-    beats = ecgnet.annotate(np.where(IS_DURING, p_waves, HEALTHY), FS)
+STANDSTILLS = {
+    "tall P waves": drawn([(at, "p") for at in np.arange(0.5, 89.5, 0.7)], 90, shapes={"p": [(0, 0.025, 0.3)]}).signal,
+    "pacing spikes": SPIKES,
+}
+
+
+@pytest.mark.parametrize("name", STANDSTILLS)
+def test_a_ventricular_standstill_is_a_pause(name):
+    beats = ecgnet.annotate(np.where(IS_DURING, STANDSTILLS[name], HEALTHY), FS)
     assert serious_kinds(beats) == {"pause"}
     assert reliable_times_during(beats) == []
 
@@ -53,6 +61,7 @@ def test_a_ventricular_standstill_with_tall_p_waves_is_a_pause():
 ARTEFACTS = {
     "tremor in one of two leads": np.c_[HEALTHY + IS_DURING * 0.8 * waves(4, 7), 0.7 * HEALTHY + HISS],
     "a calibration wave": np.where(IS_DURING, square(2 * np.pi * 4 * TIME) + HISS, HEALTHY),
+    "swings from rail to rail": (HEALTHY + IS_DURING * 6 * waves(1, 4)).clip(-2, 2),
     "a strap that moves": HEALTHY + (np.abs(TIME - 50) < 3) * 5 * waves(0.3, 12),
 }
 

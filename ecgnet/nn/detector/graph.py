@@ -100,9 +100,12 @@ class Detector(nn.Module):
         # The padding is flat, and so looks like noise. Its frames take the state of the last whole one instead.
         frame = torch.arange(states.shape[-1], device=signal.device).clamp(max=length // STATE_FRAME - 1).clamp(min=0)
         lead_noise = samples_at(logits.noise[0], frame).sigmoid()
-        probabilities = torch.stack([logits.fibrillation[0][frame].sigmoid(), lead_noise.amin(0)])
+        arrest = logits.arrest[0].sigmoid()
+        # Atrial waves between real beats can look like fibrillation, so the ventricles must also be seen not to beat.
+        fibrillation = (logits.fibrillation[0].sigmoid() * arrest)[frame]
+        probabilities = torch.stack([fibrillation, lead_noise.amin(0)])
         masks = _stretches(probabilities, signal.new_tensor([[_FIBRILLATION_THRESHOLD], [_NOISE_THRESHOLD]]))
-        hidden = _hidden_beats(peaks, logits.arrest[0].sigmoid(), length // STATE_FRAME)
+        hidden = _hidden_beats(peaks, arrest, length // STATE_FRAME)
         masks = torch.cat([_lingering(masks[:1], probabilities[:1]), torch.maximum(masks[1:], hidden)])
         # A beat next to a disturbance has lost part of its waves.
         readable = _widened(masks.amax(0, keepdim=True), 3)[0][peaks // STATE_FRAME] == 0

@@ -27,12 +27,13 @@ _LOST_FIBRILLATION_COST = 1.5  # beside that of invented fibrillation
 _ARREST_WEIGHT = 0.7
 _LONG_SHARE = 0.28  # of a batch, which is cut from long examples
 _CROPS = 3  # of each
+_SURE_LOGIT = 6
 
 
 def load_detector(path: str | Path) -> DetectorNet:
-    """A checkpoint without the output for an arrest gets one that says yes, so that it keeps all its pauses."""
+    """A checkpoint without the output for an arrest gets one that says yes, so that it keeps all its findings."""
     weights, net = read_checkpoint(path)["weights"], DetectorNet()
-    for name, value in (("beats.2.weight", 0), ("beats.2.bias", 1)):
+    for name, value in (("beats.2.weight", 0), ("beats.2.bias", _SURE_LOGIT)):
         own = weights[name]
         weights[name] = torch.cat([own, torch.full_like(own[:1], value)])[: FRAMES_PER_PAIR + 1]
     net.load_state_dict(weights)
