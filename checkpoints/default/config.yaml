@@ -1,5 +1,19 @@
 output: runs/default
-seed: 0
+seed: 1
+optimizer:
+  learning_rate: 0.008
+  weight_decay: 0.2
+trainer:
+  max_epochs: 24
+  patience: 24
+  keep: last
+  accelerator: auto
+  devices: 1
+  num_nodes: 1
+  precision: 32-true
+  compile: false
+  logger: csv
+  log_every_n_steps: 1
 init_from: null
 classes: null
 branches: []
@@ -61,17 +75,3 @@ model:
   channels: 24
   lead_width: 48
   rhythm_width: 32
-optimizer:
-  learning_rate: 0.008
-  weight_decay: 0.2
-trainer:
-  max_epochs: 24
-  patience: 24
-  keep: last
-  accelerator: auto
-  devices: 1
-  num_nodes: 1
-  precision: 32-true
-  compile: false
-  logger: csv
-  log_every_n_steps: 1

@@ -33,8 +33,9 @@ from ecgnet.trust import trusted
 # With fewer labelled beats in each rhythm, and at the onset of each kind of run, its output counts as untrained.
 FEWEST_EXAMPLES = (1000.0, 1000.0, 100.0, 100.0)
 _RHYTHM_NET_WEIGHT = 0.5  # in the ensemble with the beat network
-# Intervals say nothing of a fusion beat, so there the rhythm network has no weight.
-_RHYTHM_NET_WEIGHTS = [_RHYTHM_NET_WEIGHT * (letter != "F") for letter in AAMI_LETTERS]
+# A fusion beat comes nearly on time, so the rhythm network's full weight would turn most into N or V.
+_FUSION_WEIGHT = 0.25
+_RHYTHM_NET_WEIGHTS = [_FUSION_WEIGHT if letter == "F" else _RHYTHM_NET_WEIGHT for letter in AAMI_LETTERS]
 _SHORT_RHYTHM_WEIGHT = 0.5  # in the loss, beside the rhythms of minutes
 _LEAST_PROBABILITY = 1e-9
 _LIKELY = 0.5
