@@ -1,5 +1,5 @@
 output: runs/default
-seed: 1
+seed: 0
 optimizer:
   learning_rate: 0.008
   weight_decay: 0.2
