@@ -33,7 +33,7 @@ class Fingerprint(NamedTuple):
 def fingerprint_of(recording: Recording) -> Fingerprint:
     starts = np.unique(np.linspace(0, max(0, len(recording) - _PIECE_SAMPLES), _PIECES).astype(int))
     rises = np.concatenate([np.diff(recording.pieces(at, at + _PIECE_SAMPLES), axis=0) > 0 for at in starts.tolist()]).T
-    alive = [lead for lead in rises if lead.mean() > _LEAST_RISING] or list(rises)
+    alive = [lead for lead in rises if lead.sum() > _LEAST_RISING * len(lead)] or list(rises)
     digests = (hashlib.sha256(np.packbits(lead).tobytes()).hexdigest()[:_DIGITS] for lead in alive)
     return Fingerprint(recording.fs, len(recording), tuple(digests))
 

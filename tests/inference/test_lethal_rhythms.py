@@ -58,10 +58,12 @@ def test_a_ventricular_standstill_is_a_pause(name):
     assert reliable_times_during(beats) == []
 
 
+SLIDE = np.interp(TIME, [49.2, 49.6, 50.1, 50.6, 51.2, 52], [0, -2, 1, 9, 2, 0])
 ARTEFACTS = {
     "tremor in one of two leads": np.c_[HEALTHY + IS_DURING * 0.8 * waves(4, 7), 0.7 * HEALTHY + HISS],
     "a calibration wave": np.where(IS_DURING, square(2 * np.pi * 4 * TIME) + HISS, HEALTHY),
     "swings from rail to rail": (HEALTHY + IS_DURING * 6 * waves(1, 4)).clip(-2, 2),
+    "an electrode that slides": np.where(SLIDE != 0, SLIDE + HISS, HEALTHY),
     "a strap that moves": HEALTHY + (np.abs(TIME - 50) < 3) * 5 * waves(0.3, 12),
 }
 

@@ -51,12 +51,12 @@ def test_memory_does_not_grow(monkeypatch):
     tracemalloc.start()
     live.push(np.tile(minute, 3))  # in which NumPy's pools of small blocks fill
     sizes = []
-    for _ in range(2):
+    for _ in range(3):
         live.push(minute)
         gc.collect()  # which also empties the interpreter's lists of free objects
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert sizes[1] - sizes[0] < minute.nbytes / 2
+    assert np.diff(sizes).min() < minute.nbytes / 2  # a leak shows in every minute, and a table that doubles in one
 
 
 def test_wrong_use_is_named():

@@ -19,7 +19,7 @@ _SHORTEST_FRAMES = 3
 _LINGERING_THRESHOLD = 0.15
 _LINGERING_STEPS = 5
 _BEATLESS_FRAMES = 5  # a little less than the shortest pause
-_ARREST_THRESHOLD = 0.3
+_ARREST_THRESHOLD = 0.5
 
 
 def _widened(mask: Tensor, width: int) -> Tensor:
@@ -44,11 +44,12 @@ def _lingering(mask: Tensor, probability: Tensor) -> Tensor:
 
 
 def _hidden_beats(peaks: Tensor, arrest: Tensor, n_whole: Tensor | int) -> Tensor:
-    """``(1, frames)``: where no beat was found for long, and yet the heart is not seen to stand still."""
+    """``(1, frames)``: where no beat was found for long, and yet an arrest is unlikely over that time."""
     has_beat = (torch.arange(arrest.shape[0], device=arrest.device) >= n_whole).to(arrest.dtype)
     has_beat = F.pad(has_beat.scatter(0, peaks // STATE_FRAME, 1.0), (1, 1), value=1.0)
     is_beatless = 1 - _widened(has_beat[None], _BEATLESS_FRAMES)[:, 1:-1]
-    return _widened(is_beatless * (arrest < _ARREST_THRESHOLD), 3)
+    mean_arrest = F.avg_pool1d(F.pad(arrest[None], (_BEATLESS_FRAMES // 2,) * 2, mode="replicate"), _BEATLESS_FRAMES, 1)
+    return _widened(is_beatless * (mean_arrest < _ARREST_THRESHOLD), 3)
 
 
 def _beat_frames(logits: Tensor) -> tuple[Tensor, Tensor]:

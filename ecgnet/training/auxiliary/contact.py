@@ -1,7 +1,8 @@
-"""Quiet stretches for the detector: the heart stands still, an electrode comes off, or the beats grow faint."""
+"""Quiet stretches for the detector: the heart stands still, an electrode slides or comes off, or the beats fade."""
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
+from scipy.signal.windows import tukey
 
 from ecgnet.frames import BLOCK, RATE, RECALLED_BLOCKS
 from ecgnet.training.auxiliary.detector_excerpts import AFTER_T_WAVE, BEFORE_P_WAVE, Excerpt
@@ -96,6 +97,19 @@ def _come_off(rng: np.random.Generator, excerpt: Excerpt, during: np.ndarray, in
     excerpt.noise_gain[index, during] = rng.random() < 0.15
 
 
+def _slide(rng: np.random.Generator, excerpt: Excerpt, during: np.ndarray, index: int) -> None:
+    """The electrode moves. Slow swings, far taller than the beats, take their place and then die away."""
+    lead, size = excerpt.leads[index], excerpt.sizes[index, 0]
+    first, last = np.flatnonzero(during)[[0, -1]]
+    swings = drift(rng, excerpt.length, float(log_uniform(rng, 0.1, 0.8)))[: last + 1 - first]
+    swings = np.sign(swings) * np.abs(swings) ** rng.uniform(1, 2.5) * tukey(len(swings), rng.uniform(0.1, 0.7))
+    rest = log_uniform(rng, 0.0005, 0.02) * line_noise(rng, len(swings))
+    level = np.linspace(lead[first], lead[last], len(swings))
+    lead[first : last + 1] = level + size * (log_uniform(rng, 2.5, 20) * swings / np.ptp(swings) + rest)
+    excerpt.is_lost[index] = during
+    excerpt.noise_gain[index, during] = rng.random() < 0.15
+
+
 def _fade(rng: np.random.Generator, excerpt: Excerpt, during: np.ndarray, index: int) -> None:
     """The same beats go on at a fraction of their size."""
     lead = excerpt.leads[index]
@@ -121,11 +135,11 @@ def add_quiet_stretch(rng: np.random.Generator, excerpt: Excerpt) -> None:
     during = (excerpt.samples >= first) & (excerpt.samples < last)
     if during.all() or during.sum() < RATE:
         return
-    kind = rng.choice(["still", "blocked", "off", "faint"], p=[0.35, 0.1, 0.38, 0.17])
+    kind = rng.choice(["still", "blocked", "off", "sliding", "faint"], p=[0.35, 0.1, 0.28, 0.13, 0.14])
     if kind == "still":
         _stand_still(rng, excerpt, during)
     elif kind == "blocked":
         _block_ventricles(excerpt, during)
     else:
         for lead in _LEADS_AT_FAULT[rng.integers(len(_LEADS_AT_FAULT))]:
-            (_come_off if kind == "off" else _fade)(rng, excerpt, during, lead)
+            {"off": _come_off, "sliding": _slide, "faint": _fade}[kind](rng, excerpt, during, lead)
