@@ -80,8 +80,8 @@ def find_beats(excerpt: Excerpt, detector: str = "learned", device: str = "cpu")
     is_noise = states[:, 1]
     fibrillation = stretches.without(_stretches(is_fibrillation, Reason.FIBRILLATION, excerpt), dead)
     noise = stretches.without(_stretches(is_noise & ~is_fibrillation, Reason.NOISE, excerpt), dead)
-    # A frame that a dead stretch cuts or touches was marked for that stretch.
-    noise = [span for span in noise if round((span.stop_s - span.start_s) * excerpt.rate) > STATE_FRAME]
+    # The frame that a dead stretch cuts, and the next one, were marked for that stretch.
+    noise = [span for span in noise if round((span.stop_s - span.start_s) * excerpt.rate) > 2 * STATE_FRAME]
     return Detections(peaks, stretches.merged([*dead, *fibrillation, *noise]), lead_noise)
 
 

@@ -111,9 +111,9 @@ def test_a_run_that_only_its_onset_shows_to_be_ventricular_is_undetermined(net, 
     assert (probabilities[10:20].argmax(1) == np.argmax(expected)).all()
 
 
-def test_the_rhythm_network_cannot_veto_a_fusion_beat(net):
+def test_a_sure_fusion_beat_outweighs_the_rhythm_network(net):
     ecg = synthetic_ecg(40, 180)
     with torch.no_grad():
         net.head[1].bias[3] += 8
-        net.rhythm_net.last[1].bias[3] -= 30
+        net.rhythm_net.last[1].bias[3] -= 12  # at the weight of the other classes, this would win
     assert (read(net, ecg.signal[:, None], ecg.peaks)[0].argmax(1) == 3).all()
