@@ -14,10 +14,11 @@ from ecgnet.nn import HybridCNN
 from ecgnet.training import WindowClassifier, WindowDataModule, export
 
 if __name__ == "__main__":
+    pl.seed_everything(0, verbose=False)
     train, test = (np.loadtxt(path, delimiter=",", dtype=np.float32) for path in sys.argv[1:3])
     rows = np.r_[train, test]
     is_test = np.arange(len(rows)) >= len(train)
-    data = WindowDataModule(rows[:, :-1], rows[:, -1], classes=list("NSVFQ"), validation=0.1, test=is_test)
+    data = WindowDataModule(rows[:, :-1], rows[:, -1], classes=list("NSVFQ"), test=is_test)
 
     net = HybridCNN(n_leads=1, n_samples=187, n_classes=5)
     model = WindowClassifier(net)

@@ -12,6 +12,7 @@ import pytorch_lightning as pl
 from ecgnet.training import BeatClassifier, BeatDataModule
 
 if __name__ == "__main__":
+    pl.seed_everything(0, verbose=False)
     steps = int(sys.argv[3]) if sys.argv[3:] else 250
     data = BeatDataModule(train=[sys.argv[1]], validation=[sys.argv[2]], annotator="beats.csv", steps_per_epoch=steps)
     model = BeatClassifier.from_pretrained("default")

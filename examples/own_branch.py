@@ -29,6 +29,7 @@ class Slopes(Branch):
 
 
 if __name__ == "__main__":
+    pl.seed_everything(0, verbose=False)
     steps = int(sys.argv[3]) if sys.argv[3:] else 500
     data = BeatDataModule(train=[sys.argv[1]], validation=[sys.argv[2]], steps_per_epoch=steps)
     model = BeatClassifier(branches=[Slopes()])

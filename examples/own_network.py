@@ -12,6 +12,7 @@ from torch.utils.data import DataLoader
 from ecgnet.training import BeatDataset
 
 if __name__ == "__main__":
+    torch.manual_seed(0)
     train, held_out = BeatDataset(sys.argv[1]), BeatDataset(sys.argv[2])
     network = nn.Sequential(nn.Linear(200, 64), nn.ReLU(), nn.Linear(64, len(train.classes)))
     optimizer = torch.optim.Adam(network.parameters(), 3e-3)

@@ -11,6 +11,7 @@ from pytorch_lightning.loggers import CSVLogger
 from ecgnet.training import BeatClassifier, BeatDataModule, export
 
 if __name__ == "__main__":
+    pl.seed_everything(0, verbose=False)
     train, held_out = sys.argv[1:3]
     steps = int(sys.argv[3]) if sys.argv[3:] else 250
     data = BeatDataModule(train=[train], validation=[held_out], test=[held_out], steps_per_epoch=steps)

@@ -85,7 +85,7 @@ def test_beats_csv(python, tmp_path):
         ecg = synthetic_ecg(400, 125, seed)
         beats = ecg.signal[ecg.peaks[:-3, None] + np.arange(187)]
         np.savetxt(tmp_path / name, np.c_[beats, 2 * (ecg.symbols[:-3] == "V")], delimiter=",")
-    assert re.search(r"test_f1_V\W+1\.0", python(example("beats_csv"), "train", "test", "6"))
+    assert re.search(r"test_f1_V\W+1\.0", python(example("beats_csv"), "train", "test", "12"))
     assert (tmp_path / "beats.onnx").exists()
 
 
