@@ -3,7 +3,6 @@
 import copy
 import hashlib
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
@@ -13,11 +12,12 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 from torch.utils.data import DataLoader, Dataset
 
-from ecgnet.errors import InputError, InputWarning
+from ecgnet.errors import InputError
 from ecgnet.training.batches import EpochDataModule
 from ecgnet.training.data.dataset import BeatDataset
 
 _SCORED_BATCH = 512
+_VALIDATION_SHARE = 0.2
 
 
 class WindowDataModule(EpochDataModule):
@@ -26,10 +26,10 @@ class WindowDataModule(EpochDataModule):
     Args:
         x: ``(n, leads, time)``, or ``(n, time)`` for one lead. A ``BeatDataset`` gives ``y`` and ``groups`` too.
         y: ``(n,)`` class indices or names; or ``(n, classes)`` of 0 and 1, where a window may have several labels.
-        groups: each window's patient. Without it, every window is taken for another patient's.
+        groups: each window's patient. Without it, no share can be set aside, and there are no folds.
         classes: the names of the classes, in the order of the logits. Named labels are sorted by default.
         validation, test: the share of the windows to set aside, with each class as evenly as the groups allow; or
-            their indices, or a mask.
+            their indices, or a mask. With ``groups``, ``validation`` is 0.2 by default.
         covariates: ``(n, k)`` further numbers. A batch is then ``(windows, covariates, targets)``.
         shift: in training, each window is moved in time at random by up to this many samples.
         gain: in training, each window, and each of its leads apart, is scaled at random by about this share.
@@ -54,7 +54,7 @@ class WindowDataModule(EpochDataModule):
         groups: ArrayLike | None = None,
         *,
         classes: Sequence[str] | None = None,
-        validation: float | ArrayLike = 0.2,
+        validation: float | ArrayLike | None = None,
         test: float | ArrayLike = 0.0,
         covariates: ArrayLike | Tensor | None = None,
         shift: float = 0.0,
@@ -72,9 +72,9 @@ class WindowDataModule(EpochDataModule):
         targets, self.classes = _targets(y, classes)
         extra = [] if covariates is None else [_numbers("covariates", covariates, (2,))]
         self.tensors = [windows[:, None] if windows.ndim == 2 else windows, *extra, targets]
-        if groups is None:
-            message = "no groups are given, so one patient's windows may be on both sides; give groups=patients"
-            warnings.warn(message, InputWarning, stacklevel=2)
+        self.knows_patients = groups is not None
+        if validation is None:
+            validation = _VALIDATION_SHARE if self.knows_patients else 0
         self.groups = _group_numbers(np.arange(len(windows)) if groups is None else _array(groups))
         if len(counts := {len(self.groups), *map(len, self.tensors)}) > 1:
             raise InputError(f"x, y, groups and covariates have {sorted(counts)} rows; give each one row a window")
@@ -113,6 +113,11 @@ class WindowDataModule(EpochDataModule):
 
     def _partition(self, rows: np.ndarray, shares: list[float]) -> list[np.ndarray]:
         """Greedily: each group, the weightiest first, goes to the part that most lacks its classes."""
+        if not self.knows_patients:
+            raise InputError(
+                "a split at random would put one patient's windows on both sides; give groups=patients, "
+                "or groups=np.arange(len(x)) if each window is of another patient"
+            )
         groups = _group_numbers(self.groups[rows])
         if groups.max() + 1 < len(shares):
             raise InputError(f"{groups.max() + 1} group(s) cannot make {len(shares)} parts; give more patients")

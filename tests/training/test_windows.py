@@ -109,9 +109,14 @@ def test_bad_arrays_get_one_clear_error(change, words):
         WindowDataModule(**{"x": X, "y": Y, "groups": GROUPS} | change)
 
 
-def test_a_split_without_groups_says_that_it_may_leak():
-    with pytest.warns(ecgnet.InputWarning, match="both sides"):
-        WindowDataModule(X, Y)
+def test_without_groups_it_trains_but_makes_no_split_of_its_own(trainer):
+    data = WindowDataModule(X, Y, test=[0, 1])
+    assert [len(rows) for rows in data.indices.values()] == [len(X) - 2, 0, 2]
+    trainer.fit(WindowClassifier(HybridCNN(2, 48, 3)), datamodule=data)
+    assert trainer.global_step > 0
+    for split in (lambda: data.folds(3), lambda: WindowDataModule(X, Y, validation=0.2)):
+        with pytest.raises(ecgnet.InputError, match="both sides"):
+            split()
 
 
 def test_too_few_logits_are_refused(trainer):
