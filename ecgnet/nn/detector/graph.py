@@ -26,9 +26,13 @@ def _widened(mask: Tensor, width: int) -> Tensor:
     return F.max_pool1d(mask[None], width, 1, width // 2)[0]
 
 
+def _smoothed(values: Tensor, width: int) -> Tensor:
+    return F.avg_pool1d(F.pad(values[None], (width // 2,) * 2, mode="replicate"), width, 1)[0]
+
+
 def _stretches(probabilities: Tensor, thresholds: Tensor) -> Tensor:
     """Ones where a state holds. A few seconds of order inside a disturbance are not to be trusted either."""
-    smooth = F.avg_pool1d(F.pad(probabilities[None], (1, 1), mode="replicate"), 3, 1)[0]
+    smooth = _smoothed(probabilities, 3)
     mask = F.pad((smooth > thresholds).to(smooth.dtype), (_BRIDGED_FRAMES, _BRIDGED_FRAMES))
     closed = 1 - _widened(1 - _widened(mask, _BRIDGED_FRAMES), _BRIDGED_FRAMES)
     return _widened(1 - _widened(1 - closed, _SHORTEST_FRAMES), _SHORTEST_FRAMES)[:, _BRIDGED_FRAMES:-_BRIDGED_FRAMES]
@@ -48,7 +52,7 @@ def _hidden_beats(peaks: Tensor, arrest: Tensor, n_whole: Tensor | int) -> Tenso
     has_beat = (torch.arange(arrest.shape[0], device=arrest.device) >= n_whole).to(arrest.dtype)
     has_beat = F.pad(has_beat.scatter(0, peaks // STATE_FRAME, 1.0), (1, 1), value=1.0)
     is_beatless = 1 - _widened(has_beat[None], _BEATLESS_FRAMES)[:, 1:-1]
-    mean_arrest = F.avg_pool1d(F.pad(arrest[None], (_BEATLESS_FRAMES // 2,) * 2, mode="replicate"), _BEATLESS_FRAMES, 1)
+    mean_arrest = _smoothed(arrest[None], _BEATLESS_FRAMES)
     return _widened(is_beatless * (mean_arrest < _ARREST_THRESHOLD), 3)
 
 
