@@ -56,7 +56,6 @@ def _machine(rng: np.random.Generator, length: int, fs: float) -> np.ndarray:
 
 
 GENERATED = (_hiss, _pops, _spikes, _jolts, _machine)  # the first kinds of a bank
-MOTION_KINDS = (-2, -1)  # of a bank with recorded noise
 
 
 def noise_bank(folder: Path | None, fs: float) -> np.ndarray:

@@ -90,7 +90,7 @@ def _come_off(rng: np.random.Generator, excerpt: Excerpt, during: np.ndarray, in
     # Contact may come back with a jump of its own.
     after = np.arange(len(lead) - last - 1) / RATE
     jump = height * course[-1] if rng.random() < 0.5 else size * rng.normal(0, 1) * (rng.random() < 0.4)
-    if first == 0:  # putting an electrode on always leaves one
+    if first == 0 or last - first > _SURELY_RECALLED:  # putting an electrode on, or back on, always leaves one
         jump = signs(rng) * size * log_uniform(rng, 0.5, 10)
     lead[last + 1 :] += jump * np.exp(-after / log_uniform(rng, 0.05, 1.5))
     excerpt.is_lost[index] = during

@@ -21,7 +21,7 @@ from ecgnet.training.checkpoints import read_checkpoint
 from ecgnet.training.exporting.tracing import to_onnx, write_checked
 from ecgnet.training.trials import pulse_train
 
-_BEAT_WEIGHT = 16
+_BEAT_WEIGHT = 28
 _FIBRILLATION_WEIGHT = 1.5
 _LOST_FIBRILLATION_COST = 1.5  # beside that of invented fibrillation
 _ARREST_WEIGHT = 0.7

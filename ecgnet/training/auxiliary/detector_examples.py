@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from ecgnet.frames import BEAT_FRAME, BLOCK, RATE, STATE_FRAME
 from ecgnet.training.augmentation import recorders
-from ecgnet.training.augmentation.noises import GENERATED, MOTION_KINDS, in_band
+from ecgnet.training.augmentation.noises import GENERATED, in_band
 from ecgnet.training.auxiliary import artefacts, imitations
 from ecgnet.training.auxiliary.contact import add_quiet_stretch
 from ecgnet.training.auxiliary.detector_excerpts import LEADS, Excerpt, Excerpts, some_stretch
@@ -29,9 +29,10 @@ _SWINGING_SHARE = 0.14
 _BLURRED_SHARE = 0.15
 _DEAD_LEAD_SHARE = 0.06
 _DROPOUT_SHARE = 0.1
-_DISTURBED_SHARE = 0.7
-_RECORDED_NOISE_SHARE = 0.72
-_MOTION_SHARE = 0.65
+_DISTURBED_SHARE = 0.85
+_NOISE_LEVEL_SHARES = {(0.01, 0.07): 0.18, (0.07, 0.35): 0.67, (0.35, 2): 0.15}  # levels are shares of the QRS
+_RECORDED_NOISE_SHARE = 0.78
+_RECORDED_KIND_SHARES = (0.04, 0.16, 0.16, 0.32, 0.32)  # wander, then muscle and motion noise, each also reversed
 _ARTEFACT_SHARE = 0.14  # of the rhythms that are not lethal
 _CLIPPED_SHARE = 0.15
 _ALARM_DISTURBED_SHARE = 0.3  # they bring noise of their own
@@ -135,10 +136,10 @@ class DetectorExamples:
 
     def _noise(self, length: int) -> np.ndarray:
         rng = self.rng
-        is_recorded = rng.random() < _RECORDED_NOISE_SHARE and len(self.bank) > len(GENERATED)
-        kind = rng.integers(len(GENERATED), len(self.bank)) if is_recorded else rng.integers(len(GENERATED))
-        if is_recorded and rng.random() < _MOTION_SHARE:  # it is the kind that looks most like beats
-            kind = rng.choice(MOTION_KINDS)
+        if rng.random() < _RECORDED_NOISE_SHARE and len(self.bank) > len(GENERATED):
+            kind = len(GENERATED) + rng.choice(len(_RECORDED_KIND_SHARES), p=_RECORDED_KIND_SHARES)
+        else:
+            kind = rng.integers(len(GENERATED))
         source = self.bank[kind, rng.integers(self.bank.shape[1] - 2 * length) :][: 2 * length]
         return np.interp(np.arange(length) * log_uniform(rng, 0.7, 1.5), np.arange(2 * length), source)
 
@@ -146,7 +147,8 @@ class DetectorExamples:
         rng = self.rng
         if rng.random() > _DISTURBED_SHARE:
             return np.zeros(length)
-        level = log_uniform(rng, *[(0.01, 0.07), (0.07, 0.35), (0.35, 2)][rng.choice(3, p=[0.22, 0.6, 0.18])])
+        ranges, shares = zip(*_NOISE_LEVEL_SHARES.items(), strict=True)
+        level = log_uniform(rng, *ranges[rng.choice(len(shares), p=shares)])
         during = some_stretch(rng, length, 0.5)
         if length > SHORT_BLOCKS * BLOCK and rng.random() < 0.6:  # in bursts
             during = episodes(rng, length // RATE + 1, 6, 20).repeat(RATE)[:length]
