@@ -16,7 +16,8 @@ _PROBE_SAMPLES = 16 * BLOCK
 _FEWEST_PROBED = 8
 _LEAST_AGREEMENT = 0.6  # by chance, a quarter of the labels would fall on a beat
 # Two ways of placing the same beats differ by a constant. Other beats' offsets wander with the heart's variability.
-_MOST_SCATTER_S = 0.01
+_MOST_SCATTER_S = 0.0065
+_MOST_DELAY_S = 0.02
 _OTHER = "give the recording that was annotated"
 
 
@@ -43,6 +44,11 @@ def _offsets(time: np.ndarray, recording: Recording) -> tuple[np.ndarray, int]:
     return np.concatenate(offsets), n_beats
 
 
+def _scatter(offsets: np.ndarray) -> float:
+    """The lower quartile of the distances between them, which stays small where a notched QRS has two peaks to mark."""
+    return float(np.quantile(np.abs(offsets[:, None] - offsets)[np.triu_indices(len(offsets), 1)], 0.25))
+
+
 def checked_coverage(stored: Stored, recording: Recording, *, is_same: bool | None) -> float:
     """The share of the beats that have a row. ``is_same`` is what the fingerprints say, if the file has one."""
     if len(stored.sample) and not 0 <= stored.sample[0] <= stored.sample[-1] <= len(recording):
@@ -55,12 +61,12 @@ def checked_coverage(stored: Stored, recording: Recording, *, is_same: bool | No
     offsets = _offsets(time[stored.reliable != 0], recording)[0] if (stored.reliable == 0).any() else offsets
     # Typed times are rounded, and a coarse rate rounds them too.
     resolution_s = np.gcd.reduce(stored.sample) / recording.fs if len(time) > 1 else 0
-    tolerance_s = max(_MOST_SCATTER_S, resolution_s / 2)
     if len(offsets) >= _FEWEST_PROBED:
-        near = offsets[np.abs(offsets) <= SAME_BEAT_S]
-        if len(near) < _LEAST_AGREEMENT * len(offsets) or np.median(np.abs(offsets - np.median(near))) > tolerance_s:
+        agreement = np.mean(np.abs(offsets) <= SAME_BEAT_S)
+        if agreement < _LEAST_AGREEMENT or _scatter(offsets) > max(_MOST_SCATTER_S, resolution_s / 4):
             raise InputError(f"its positions do not fall on this recording's beats; {_OTHER}")
     # A filtered or shortened copy has another fingerprint, and the same beats. A steady rhythm cannot show that.
-    if is_same is not None and (len(offsets) < _FEWEST_PROBED or abs(np.median(offsets)) > 2 * tolerance_s):
+    most_delay_s = max(_MOST_DELAY_S, resolution_s)
+    if is_same is not None and (len(offsets) < _FEWEST_PROBED or abs(np.median(offsets)) > most_delay_s):
         raise InputError(f"it was written for another recording; {_OTHER}")
     return coverage

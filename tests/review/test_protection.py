@@ -157,6 +157,13 @@ def test_labels_are_refused_for_a_shifted_signal_and_for_another_patient(tmp_pat
     assert len(ecgnet.read_beats(path, ecgnet.denoise(signal[:21_600], 360), 360)) == len(beats)
 
 
+def test_labels_that_mark_either_of_two_peaks_of_each_qrs_are_accepted(tmp_path):
+    ecg = synthetic_ecg(70, pattern="N")
+    samples = ecg.peaks + 12 * (np.arange(len(ecg.peaks)) % 2)
+    (tmp_path / "a.csv").write_text("sample,label\n" + "".join(f"{sample},N\n" for sample in samples))
+    np.testing.assert_array_equal(ecgnet.read_beats(tmp_path / "a.csv", ecg.signal, 360).sample, samples)
+
+
 @pytest.mark.parametrize(
     "edit",
     [lambda text: text[: text.rindex("\n", 0, -1) + 1], lambda text: re.sub(r",1\n", ",0\n", text, count=1)],
