@@ -98,6 +98,14 @@ def test_narrow_beats_with_no_t_wave_are_no_pacing_spikes_over_fibrillation(jitt
     assert beats.reliable.mean() > 0.9
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_coarse_atrial_fibrillation_over_a_slow_ventricle_is_not_ventricular(seed):
+    times = np.cumsum(1.2 * np.exp(np.random.default_rng(seed).normal(0, 0.2, 65)))
+    ecg = drawn([(at, "N") for at in times], 90, shapes={"N": [(0, 0.02, 1)]})
+    beats = ecgnet.annotate((ecg.signal + 0.085 * waves(5.5, 7.5, seed))[: int(times[-1] * FS)], FS)
+    assert serious_kinds(beats) <= {"atrial_fibrillation"}
+
+
 def test_a_sinus_rhythm_that_quickens_and_eases_is_no_run():
     swell = [0.93, 0.8, 0.7, 0.66, 0.64, 0.65, 0.68, 0.78, 0.98, 1.1]
     ecg = from_rhythms(("N", steady(1, 30)), ("N", swell), ("N", steady(1.05, 30)))

@@ -243,6 +243,7 @@ class DetectorExamples:
         is_beating = excerpt.peaks is not None and not (excerpt.fibrillation.any() or excerpt.is_still.any())
         if is_beating and self.rng.random() < _ARTEFACT_SHARE:
             noise = self._artefact(excerpt) + noise * (self.rng.random() < 0.3)
+        excerpt.mark_beatlike_noise(noise)
         leads = self._through_a_recorder(excerpt.leads + excerpt.sizes * noise, excerpt.sizes)
         loudness = _loudness(noise)
         if self.rng.random() < _CLIPPED_SHARE + (is_beating and loudness.max() > _HIDING_FIBRILLATION) * _CLIPPED_SHARE:

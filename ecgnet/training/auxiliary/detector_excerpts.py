@@ -7,6 +7,7 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d, uniform_filter1d
 
 from ecgnet.dsp.complexes import qrs_size
 from ecgnet.frames import BLOCK, RATE, STATE_FRAME
+from ecgnet.training.augmentation.noises import in_band
 from ecgnet.training.auxiliary import artefacts, imitations
 from ecgnet.training.auxiliary.detector_records import DetectorRecord, periodicity
 from ecgnet.training.draws import log_uniform, signs
@@ -33,6 +34,7 @@ _THIN_BEATS_SHARE = 0.3
 _UNHEEDED_PACING_SHARE = 0.26  # of the tachycardias and the fibrillation, through which a pacemaker goes on
 _STEADIEST_UNDER_SPIKES = 0.55  # as a periodicity; narrow beats on steadier waves are atrial flutter
 _TALLEST_SPIKES = 5  # times the RMS of the fibrillation beneath them
+_BEAT_SPACING = 2 * RATE  # of a slow heart
 _TALLEST_RIPPLE = 0.13  # its RMS between beats, as a share of the QRS's size
 _HIDING_ATRIAL_WAVES = 0.45  # of the QRS's size
 _THIN_FLUTTER_SHARE = 0.35  # of the thin beats, which get atrial waves of any size instead of a ripple
@@ -85,9 +87,17 @@ class Excerpt:
         spikes = artefacts.fixed_rate_spikes(rng, LEADS, self.length)
         heights = self.sizes * log_uniform(rng, 0.4, 4)
         if (self.fibrillation[during] == 1).any():  # under far taller spikes it would look like any baseline
-            waves = (self.leads - uniform_filter1d(self.leads, RATE // 2))[:, during].std(1, keepdims=True)
-            heights = np.minimum(heights, _TALLEST_SPIKES * waves)
+            heights = np.minimum(heights, self._tallest_spikes(during))
         self.leads = self.leads + during * heights * spikes
+
+    def mark_beatlike_noise(self, noise: np.ndarray) -> None:
+        """Under deflections that tower over them, the waves of fibrillation might as well be atrial ones."""
+        if (during := self.fibrillation == 1).any():
+            heights = maximum_filter1d(np.abs(in_band(self.sizes * noise, RATE)), _BEAT_SPACING)
+            self.mimicry |= (during & (heights > self._tallest_spikes(during)))[:, STATE_FRAME // 2 :: STATE_FRAME]
+
+    def _tallest_spikes(self, during: np.ndarray) -> np.ndarray:
+        return _TALLEST_SPIKES * in_band(self.leads, RATE)[:, during].std(1, keepdims=True)
 
     def reshape_beats(self, blocked: np.ndarray, t_gain: float) -> None:
         """Leave only the P waves of the ``blocked`` beats, and scale the T waves of the others."""
@@ -244,8 +254,9 @@ class Excerpts:
         """A narrow QRS with hardly a T wave, on a rippling line, is still no pacing spike over fibrillation."""
         rng = self.rng
         assert excerpt.peaks is not None
-        if rng.random() < 0.3:
-            qrs = np.exp(-0.5 * (np.arange(_QRS_ONSET, _QRS_OFFSET) / (RATE * rng.uniform(0.007, 0.014))) ** 2)
+        if rng.random() < 0.4:
+            excerpt.peaks = excerpt.peaks[(np.arange(len(excerpt.peaks)) % 2 == 0) | (rng.random() < 0.6)]
+            qrs = np.exp(-0.5 * (np.arange(_QRS_ONSET, _QRS_OFFSET) / (RATE * log_uniform(rng, 0.007, 0.028))) ** 2)
             thin = imitations.placed(signs(rng, (LEADS, 1)) * qrs, -_QRS_ONSET, excerpt.peaks, excerpt.length)
         else:
             thin = excerpt.leads - rng.uniform(0.8, 1) * gaussian_filter1d(excerpt.leads, log_uniform(rng, 3, 20))
