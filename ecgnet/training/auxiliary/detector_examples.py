@@ -139,7 +139,7 @@ class DetectorExamples:
         if rng.random() < _RECORDED_NOISE_SHARE and len(self.bank) > len(GENERATED):
             kind = len(GENERATED) + rng.choice(len(_RECORDED_KIND_SHARES), p=_RECORDED_KIND_SHARES)
         else:
-            kind = rng.integers(len(GENERATED))
+            kind = int(rng.integers(len(GENERATED)))
         source = self.bank[kind, rng.integers(self.bank.shape[1] - 2 * length) :][: 2 * length]
         return np.interp(np.arange(length) * log_uniform(rng, 0.7, 1.5), np.arange(2 * length), source)
 
