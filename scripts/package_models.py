@@ -17,9 +17,9 @@ WINDOW_MODELS = ("diagnosis", "bundle-branch")
 
 def package_detector():
     path = CHECKPOINTS / "detector/model.ckpt"
-    export_detector(
-        load_detector(path), {"trained_on": read_checkpoint(path)["trained_on"]}, PACKAGED / "detector.onnx"
-    )
+    content = read_checkpoint(path)
+    about = {key: content[key] for key in ("trained_on", "ptb_xl_folds") if key in content}
+    export_detector(load_detector(path), about, PACKAGED / "detector.onnx")
 
 
 def package_classifier(name):

@@ -3,24 +3,15 @@ import json
 
 import numpy as np
 import pytest
-import wfdb
 from scipy.signal import resample_poly
 from sklearn.metrics import roc_auc_score
 
 import ecgnet
-from ecgnet.datasets.splits import data_root
 from ecgnet.evaluation.diagnoses import aucs
 from ecgnet.inference.usual_beat import LEADS
 from ecgnet.io.names import standard_leads
 from ecgnet.results.statements import OUTPUTS
-from tests.synthetic import synthetic_ecg
-
-GAINS = np.array([0.6, 1, -0.7, -0.5, 0.4, 1.2, 1.1, 0.8])
-
-
-def eight_leads(seconds=10, seed=0, pattern="N"):
-    signal = synthetic_ecg(seconds, 500, seed, pattern).signal
-    return signal[:, None] * GAINS + np.random.default_rng(seed).normal(0, 0.005, (len(signal), 8))
+from tests.twelve_leads import eight_leads, write_ecg, write_ptb_xl
 
 
 def diagnosed(signals, fs=500, leads=LEADS, units="mV"):
@@ -29,14 +20,6 @@ def diagnosed(signals, fs=500, leads=LEADS, units="mV"):
 
 def as_vector(found):
     return np.array([*found.probabilities.values(), *found.superclasses.values()])
-
-
-def write_ecg(stem, signals, fs=500, leads=LEADS):
-    stem.parent.mkdir(parents=True, exist_ok=True)
-    count = len(leads)
-    settings = {"fmt": ["16"] * count, "adc_gain": [1000] * count, "baseline": [0] * count}
-    wfdb.wrsamp(stem.name, fs, ["mV"] * count, list(leads), p_signal=signals, write_dir=str(stem.parent), **settings)
-    return stem
 
 
 def test_the_rhythm_and_the_ectopic_beats_reach_the_statements():
@@ -152,15 +135,12 @@ def test_the_auc_is_scikit_learns_also_with_ties():
 
 def test_a_model_trains_on_folds_exports_and_is_scored_on_other_folds_alone(tmp_path, run, monkeypatch):
     monkeypatch.setenv("ECGNET_DATA", str(tmp_path))
-    rows = [["patient_id", "scp_codes", "strat_fold", "filename_lr"]]
+    ecgs = []
     for number in range(30):
         is_ill = number % 2
         signals = resample_poly(eight_leads(seed=number), 1, 5) * (-1 if is_ill else 1) * (number != 29)
-        write_ecg(data_root() / "ptb-xl" / "records100" / str(number), signals, 100)
-        codes = {"CLBBB": 100.0, "SR": 0.0} if is_ill else {"NORM": 100.0, "SR": 0.0}
-        rows.append([f"{number}.0", repr(codes), 1 if number < 20 else 10, f"records100/{number}"])
-    with (tmp_path / "ptb-xl" / "ptbxl_database.csv").open("w", newline="") as file:
-        csv.writer(file).writerows(rows)
+        ecgs.append((signals, ["CLBBB" if is_ill else "NORM", "SR"], 1 if number < 20 else 10))
+    write_ptb_xl(tmp_path, ecgs)
     overrides = ["--windows.ptb_xl=[1]", "--windows.validation=0.2", "--windows.batch_size=4", "--trainer.max_epochs=6"]
     overrides += [f"--model.{name}=false" for name in ("dwt", "cumulant", "bispectrum")]
     assert run("train", "--config", "configs/diagnosis.yaml", "--output", tmp_path / "run", *overrides).status == 0

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 import torch
+from scipy.signal import resample_poly
 
 from ecgnet.frames import RATE, STATE_FRAME
 from ecgnet.inference.models import open_session
@@ -12,7 +13,9 @@ from ecgnet.nn.detector.graph import _hidden_beats
 from ecgnet.nn.detector.network import DetectorNet
 from ecgnet.training.auxiliary import delineator, detector, fitting
 from ecgnet.training.auxiliary.detector_records import load_for_detector
-from tests.synthetic import from_rhythms, steady, write_record
+from ecgnet.training.auxiliary.detector_resting import resting_ecgs
+from tests.synthetic import from_rhythms, steady, synthetic_ecg, write_record
+from tests.twelve_leads import eight_leads, write_ptb_xl
 
 
 @pytest.fixture
@@ -61,6 +64,16 @@ def test_a_false_alarm_rules_out_an_arrest_and_lends_its_artefact(tmp_path):
     record = alarm_record(tmp_path, "v1l", ecg, "Ventricular_Tachycardia", "False alarm")
     assert not record.arrest.any() and not record.fibrillation.any() and len(record.artefacts) == 1
     assert np.flatnonzero(record.noisy[0] == 1)[[0, -1]] / RATE == pytest.approx([54, 58], abs=0.6)
+
+
+def test_resting_ecgs_give_their_beats_unless_they_are_paced_flat_or_of_another_fold(tmp_path, monkeypatch):
+    monkeypatch.setenv("ECGNET_DATA", str(tmp_path))
+    signals = resample_poly(eight_leads(), 1, 5)
+    left_out = [(signals, ["PACE"], 1), (0 * signals, ["NORM"], 1), (signals, ["NORM"], 10)]
+    write_ptb_xl(tmp_path, [(signals, ["NORM"], 1), (signals, ["AFIB"], 1), *left_out])
+    regular, irregular = resting_ecgs([1])
+    assert regular.peaks / RATE == pytest.approx(synthetic_ecg(10, 500, 0, "N").peaks / 500, abs=0.02)
+    assert regular.leads.shape == (4, 10 * RATE) and len(irregular.anchors) > len(regular.anchors)
 
 
 @pytest.mark.parametrize(("arrest", "frames"), [(0.9, []), (0.1, list(range(6, 13)))])

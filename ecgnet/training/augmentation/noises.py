@@ -56,6 +56,7 @@ def _machine(rng: np.random.Generator, length: int, fs: float) -> np.ndarray:
 
 
 GENERATED = (_hiss, _pops, _spikes, _jolts, _machine)  # the first kinds of a bank
+RECORDED_SHARES = (0.04, 0.16, 0.16, 0.32, 0.32)  # how often the detector draws each of the other kinds
 
 
 def noise_bank(folder: Path | None, fs: float) -> np.ndarray:

@@ -16,6 +16,7 @@ from ecgnet.training.augmentation.noises import noise_bank
 from ecgnet.training.auxiliary.detector_examples import LONG_BLOCKS, SHORT_BLOCKS, DetectorExamples, Example
 from ecgnet.training.auxiliary.detector_excerpts import LEADS
 from ecgnet.training.auxiliary.detector_records import load_for_detector
+from ecgnet.training.auxiliary.detector_resting import resting_ecgs
 from ecgnet.training.auxiliary.fitting import AuxiliaryConfig, fit, save
 from ecgnet.training.checkpoints import read_checkpoint
 from ecgnet.training.exporting.tracing import to_onnx, write_checked
@@ -114,7 +115,7 @@ def _loss(net: DetectorNet, examples: DetectorExamples, config: AuxiliaryConfig)
 
 def train_detector(config: AuxiliaryConfig) -> None:
     torch.manual_seed(config.seed)
-    records = [load_for_detector(record) for record in config.records()]
+    records = [*map(load_for_detector, config.records()), *resting_ecgs(config.ptb_xl)]
     examples = DetectorExamples(records, noise_bank(data_root() / "nstdb", RATE), config.seed)
     net = load_detector(config.init_from) if config.init_from else DetectorNet()
     fit(net, lambda: _loss(net, examples, config), config)

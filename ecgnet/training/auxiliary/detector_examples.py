@@ -7,19 +7,22 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 
 from ecgnet.frames import BEAT_FRAME, BLOCK, RATE, STATE_FRAME
 from ecgnet.training.augmentation import recorders
-from ecgnet.training.augmentation.noises import GENERATED, in_band
+from ecgnet.training.augmentation.noises import GENERATED, RECORDED_SHARES, in_band
 from ecgnet.training.auxiliary import artefacts, imitations
 from ecgnet.training.auxiliary.contact import add_quiet_stretch
-from ecgnet.training.auxiliary.detector_excerpts import LEADS, Excerpt, Excerpts, some_stretch
+from ecgnet.training.auxiliary.detector_excerpts import LEADS, Excerpt, Excerpts, per_frame, some_stretch
 from ecgnet.training.auxiliary.detector_records import DetectorRecord
 from ecgnet.training.draws import episodes, log_uniform, signs
 
 SHORT_BLOCKS = 7
 LONG_BLOCKS = 72
 _GROUP_SHARES = {
-    SHORT_BLOCKS: {"beats": 0.48, "rhythms": 0.17, "clip": 0.17, "flutter": 0.03, "noisy": 0.04, "alarms": 0.11},
-    LONG_BLOCKS: {"beats": 0.7, "rhythms": 0.3, "clip": 1e-9, "flutter": 1e-9, "noisy": 1e-9, "alarms": 1e-9},
-}
+    SHORT_BLOCKS: {
+        "beats": 0.42, "rhythms": 0.16, "clip": 0.13, "resting": 0.13, "flutter": 0.025, "noisy": 0.035, "alarms": 0.1
+    },
+    LONG_BLOCKS: {"beats": 0.7, "rhythms": 0.3},
+}  # fmt: skip
+_RARE_SHARE = 1e-9  # of a group that has none, so that it is drawn only for want of any other
 _QUIET_SHARES = {SHORT_BLOCKS: 0.13, LONG_BLOCKS: 0.75}
 _NOT_AN_ECG_SHARE = 0.09
 _DRIFT_SHARE = 0.25
@@ -32,10 +35,10 @@ _DROPOUT_SHARE = 0.1
 _DISTURBED_SHARE = 0.85
 _NOISE_LEVEL_SHARES = {(0.01, 0.07): 0.18, (0.07, 0.35): 0.67, (0.35, 2): 0.15}  # levels are shares of the QRS
 _RECORDED_NOISE_SHARE = 0.78
-_RECORDED_KIND_SHARES = (0.04, 0.16, 0.16, 0.32, 0.32)  # wander, then muscle and motion noise, each also reversed
 _ARTEFACT_SHARE = 0.14  # of the rhythms that are not lethal
 _CLIPPED_SHARE = 0.15
 _ALARM_DISTURBED_SHARE = 0.3  # they bring noise of their own
+_RESTING_CHANGED_SHARE = 0.25  # they are there for their own beats
 
 # Noise in the ECG's band, as RMS over the QRS's peak-to-peak size: readable below one, unreadable above the other.
 _LIGHT_NOISE = 0.14
@@ -56,10 +59,6 @@ class Example(NamedTuple):
     quiet: np.ndarray  # (LEADS, 2, blocks): whether the heart stands still, and whether contact is lost
 
 
-def _per_frame(values: np.ndarray) -> np.ndarray:
-    return values[..., STATE_FRAME // 2 :: STATE_FRAME]
-
-
 def _beat_shares(excerpt: Excerpt) -> np.ndarray:
     """Each beat is shared between the two frames whose centres it lies between."""
     frames = excerpt.length // BEAT_FRAME
@@ -73,23 +72,23 @@ def _beat_shares(excerpt: Excerpt) -> np.ndarray:
 
 def _arrest(excerpt: Excerpt) -> np.ndarray:
     """For each state frame, whether it lies in fibrillation or in a long interval."""
-    arrest = _per_frame(excerpt.arrest)
+    arrest = per_frame(excerpt.arrest)
     if excerpt.peaks is not None:
-        interval = np.searchsorted(excerpt.peaks, _per_frame(excerpt.samples))
+        interval = np.searchsorted(excerpt.peaks, per_frame(excerpt.samples))
         is_long = np.diff(excerpt.peaks, prepend=0, append=excerpt.length)[interval] > _ARREST_SAMPLES
         is_cut = np.isin(interval, [0, len(excerpt.peaks)])
-        arrest = np.where((is_cut & ~is_long) | np.isnan(_per_frame(excerpt.fibrillation)), np.nan, is_long)
-    return np.where(_per_frame(excerpt.fibrillation) == 1, 1, arrest)
+        arrest = np.where((is_cut & ~is_long) | np.isnan(per_frame(excerpt.fibrillation)), np.nan, is_long)
+    return np.where(per_frame(excerpt.fibrillation) == 1, 1, arrest)
 
 
 def _example(excerpt: Excerpt, leads: np.ndarray, loudness: np.ndarray) -> Example:
     """``loudness`` is that of the added noise in each lead and state frame; infinite where there is no ECG."""
-    noisy = _per_frame(excerpt.noisy)
+    noisy = per_frame(excerpt.noisy)
     noisy = np.where((loudness < _LIGHT_NOISE) | (noisy == 1), noisy, np.nan)
     noisy = np.where(loudness > _HEAVY_NOISE, 1, noisy)
 
     least_noise = np.stack([loudness.min(0), loudness[0]])
-    fibrillation = _per_frame(excerpt.fibrillation)
+    fibrillation = per_frame(excerpt.fibrillation)
     fibrillation = np.where((fibrillation == 1) & (least_noise > _HIDING_FIBRILLATION), np.nan, fibrillation)
     is_mimicked, is_obscured = (
         np.stack([(mask | np.isinf(loudness)).all(0), mask[0]]) for mask in (excerpt.mimicry, excerpt.is_obscured)
@@ -101,11 +100,11 @@ def _example(excerpt: Excerpt, leads: np.ndarray, loudness: np.ndarray) -> Examp
     beats = np.where(is_obscured.repeat(STATE_FRAME // BEAT_FRAME, 1), np.nan, _beat_shares(excerpt))
     beats[np.isinf(least_noise).repeat(STATE_FRAME // BEAT_FRAME, 1)] = 0
 
-    is_still = _per_frame(excerpt.is_still) & np.isfinite(loudness)
-    quiet = np.stack([np.where(is_still & (noisy != 0), np.nan, is_still), _per_frame(excerpt.is_lost)], 1)
-    is_unknown = np.isnan(_per_frame(excerpt.fibrillation))
+    is_still = per_frame(excerpt.is_still) & np.isfinite(loudness)
+    quiet = np.stack([np.where(is_still & (noisy != 0), np.nan, is_still), per_frame(excerpt.is_lost)], 1)
+    is_unknown = np.isnan(per_frame(excerpt.fibrillation))
     if excerpt.peaks is None:
-        is_unknown |= np.isnan(noisy).any(0) | (_per_frame(excerpt.arrest) == 1)
+        is_unknown |= np.isnan(noisy).any(0) | (per_frame(excerpt.arrest) == 1)
     quiet = np.where(is_unknown, np.nan, quiet)
     return Example(
         leads, beats, fibrillation, arrest, noisy, quiet.reshape(LEADS, 2, -1, BLOCK // STATE_FRAME).mean(-1)
@@ -120,8 +119,8 @@ def _loudness(noise: np.ndarray) -> np.ndarray:
 def _cumulative_odds(records: list[DetectorRecord], shares: dict[str, float]) -> np.ndarray:
     groups = np.array([record.group for record in records])
     odds = np.array([1.0 + len(record.anchors) for record in records])
-    for group, share in shares.items():
-        odds[groups == group] *= share / max(odds[groups == group].sum(), 1)
+    for group in np.unique(groups):
+        odds[groups == group] *= shares.get(group, _RARE_SHARE) / odds[groups == group].sum()
     return np.cumsum(odds / odds.sum())
 
 
@@ -137,7 +136,7 @@ class DetectorExamples:
     def _noise(self, length: int) -> np.ndarray:
         rng = self.rng
         if rng.random() < _RECORDED_NOISE_SHARE and len(self.bank) > len(GENERATED):
-            kind = len(GENERATED) + rng.choice(len(_RECORDED_KIND_SHARES), p=_RECORDED_KIND_SHARES)
+            kind = len(GENERATED) + rng.choice(len(RECORDED_SHARES), p=RECORDED_SHARES)
         else:
             kind = int(rng.integers(len(GENERATED)))
         source = self.bank[kind, rng.integers(self.bank.shape[1] - 2 * length) :][: 2 * length]
@@ -208,13 +207,14 @@ class DetectorExamples:
             samples = np.arange(length)
             is_missing = some_stretch(rng, length, 0) & (samples % (length - 1) > 0)
             leads[1] = np.interp(samples, samples[~is_missing], leads[1, ~is_missing])
-            loudness[1, _per_frame(is_missing)] = np.inf
+            loudness[1, per_frame(is_missing)] = np.inf
 
     def _excerpt(self, blocks: int) -> Excerpt:
         rng = self.rng
         record = self.records[int(np.searchsorted(self.odds[blocks][:-1], rng.random()))]
         excerpt = self.excerpts.cut(record, blocks * BLOCK)
-        self.excerpts.change_rhythm(excerpt)
+        if record.group != "resting" or rng.random() < _RESTING_CHANGED_SHARE:
+            self.excerpts.change_rhythm(excerpt)
         if record.group == "alarms":
             excerpt.noise_gain *= rng.random() < _ALARM_DISTURBED_SHARE
         if rng.random() < _DRIFT_SHARE:  # the size of the beats drifts
@@ -249,7 +249,7 @@ class DetectorExamples:
         if self.rng.random() < _CLIPPED_SHARE + (is_beating and loudness.max() > _HIDING_FIBRILLATION) * _CLIPPED_SHARE:
             for lead, size, own in zip(leads, excerpt.sizes[:, 0], loudness, strict=True):
                 lead[:], rail_share = artefacts.clipped(self.rng, lead, size)
-                own[_per_frame(rail_share) > _HIDING_RAIL_SHARE] += _HIDING_FIBRILLATION
-        loudness[_per_frame(excerpt.is_lost)] = np.inf
+                own[per_frame(rail_share) > _HIDING_RAIL_SHARE] += _HIDING_FIBRILLATION
+        loudness[per_frame(excerpt.is_lost)] = np.inf
         self._lose_second_lead(leads, loudness)
         return _example(excerpt, leads, loudness)

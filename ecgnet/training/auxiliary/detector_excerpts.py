@@ -49,6 +49,11 @@ _ROOM_FOR_T_WAVE = 105
 _SHORTEST_COUPLING = 60
 
 
+def per_frame(values: np.ndarray) -> np.ndarray:
+    """The value in the middle of each state frame."""
+    return values[..., STATE_FRAME // 2 :: STATE_FRAME]
+
+
 @dataclass
 class Excerpt:
     """Labels are per sample: 1, 0, or NaN where it could be either."""
@@ -94,7 +99,7 @@ class Excerpt:
         """Under deflections that tower over them, the waves of fibrillation might as well be atrial ones."""
         if (during := self.fibrillation == 1).any():
             heights = maximum_filter1d(np.abs(in_band(self.sizes * noise, RATE)), _BEAT_SPACING)
-            self.mimicry |= (during & (heights > self._tallest_spikes(during)))[:, STATE_FRAME // 2 :: STATE_FRAME]
+            self.mimicry |= per_frame(during & (heights > self._tallest_spikes(during)))
 
     def _tallest_spikes(self, during: np.ndarray) -> np.ndarray:
         return _TALLEST_SPIKES * in_band(self.leads, RATE)[:, during].std(1, keepdims=True)

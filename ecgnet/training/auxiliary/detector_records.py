@@ -48,18 +48,23 @@ class DetectorRecord:
     artefacts: list[np.ndarray] = field(default_factory=list)  # stretches of a lead that hold little else
 
 
-def _leads(recording: Recording) -> np.ndarray:
+def leads_of(recording: Recording) -> np.ndarray:
     """As inference reads them, with a line across each dead stretch."""
     leads = read_excerpt(recording, 0, length_at_rate(recording)).signal.T
     return (leads - np.median(leads, 1, keepdims=True)).astype(np.float32)
 
 
+def are_same_beats(first: np.ndarray, second: np.ndarray, length: int) -> bool:
+    """Whether two detectors agree on a short recording, apart from its very ends."""
+    inner = [peaks[(peaks > RATE // 3) & (peaks < length - RATE // 3)] for peaks in (first, second)]
+    return len(pair_beats(inner[0], inner[1], RATE)[0]) == len(inner[0]) == len(inner[1]) > 5
+
+
 def _agreed_peaks(lead: np.ndarray) -> np.ndarray | None:
     """The beats of a clip, if two classical detectors find the same ones and none seems to be missing."""
-    first, second = qrs.hilbert_detector(lead, RATE), qrs.pan_tompkins(lead, RATE)
-    inner = [peaks[(peaks > RATE // 3) & (peaks < len(lead) - RATE // 3)] for peaks in (first, second)]
-    agree = len(pair_beats(inner[0], inner[1], RATE)[0]) == len(inner[0]) == len(inner[1]) > 5
-    return first.astype(float) if agree and np.diff(first).max() < 1.7 * np.median(np.diff(first)) else None
+    peaks = qrs.hilbert_detector(lead, RATE)
+    agree = are_same_beats(peaks, qrs.pan_tompkins(lead, RATE), len(lead))
+    return peaks.astype(float) if agree and np.diff(peaks).max() < 1.7 * np.median(np.diff(peaks)) else None
 
 
 def _apart(peaks: np.ndarray) -> np.ndarray:
@@ -69,7 +74,7 @@ def _apart(peaks: np.ndarray) -> np.ndarray:
 
 
 def _diagnosed(record: Path, diagnoses: frozenset[Diagnosis]) -> DetectorRecord:
-    leads, is_noisy = _leads(open_recording(record, ReadOptions())), Diagnosis.NOISY in diagnoses
+    leads, is_noisy = leads_of(open_recording(record, ReadOptions())), Diagnosis.NOISY in diagnoses
     # Classical detectors take a pacing spike for the beat.
     peaks = None if is_noisy or Diagnosis.PACED in diagnoses else _agreed_peaks(leads[0])
     zeros = np.zeros(leads.shape[1], np.float32)
@@ -101,7 +106,7 @@ def _gross_artefact(lead: np.ndarray) -> np.ndarray:
 
 def _alarmed(record: Path, alarm: Alarm) -> DetectorRecord:
     """No beat is labelled, but the verdict rules a lethal rhythm in or out."""
-    leads = _leads(minute_before_alarm(record))
+    leads = leads_of(minute_before_alarm(record))
     length = leads.shape[1]
     fibrillation, arrest = np.zeros((2, length), np.float32)
     noisy = np.full(leads.shape, np.nan, np.float32)
@@ -154,7 +159,7 @@ def _tachycardia_as_fibrillation(leads: np.ndarray) -> float:
 def _annotated(record: Path) -> DetectorRecord:
     loaded = load_record(record)
     annotations, end, ratio = loaded.annotations, len(loaded.recording), RATE / loaded.recording.fs
-    leads, beats = _leads(loaded.recording), annotations.beats()
+    leads, beats = leads_of(loaded.recording), annotations.beats()
     fibrillation, noisy = np.zeros((2, leads.shape[1]), np.float32)
     arrest = np.full_like(noisy, np.nan)
     tachycardias = []

@@ -21,6 +21,7 @@ class AuxiliaryConfig:
     output: str
     train: list[str]
     held_out: list[str] = field(default_factory=list)  # taken out of train
+    ptb_xl: list[int] = field(default_factory=list)  # folds on which the detector trains too
     steps: int = 5000
     batch_size: int = 32
     learning_rate: float = 3e-3
@@ -54,6 +55,8 @@ def fit(net: nn.Module, loss_of_a_batch: Callable[[], Tensor], config: Auxiliary
 def save(net: nn.Module, config: AuxiliaryConfig) -> dict[str, object]:
     """Write the checkpoint, and return what the ONNX file should say of its origin."""
     about: dict[str, object] = {"trained_on": [record_id(record) for record in config.records()]}
+    if config.ptb_xl:
+        about["ptb_xl_folds"] = config.ptb_xl
     content = {"format_version": FORMAT_VERSION, **about, "weights": net.state_dict()}
     save_checkpoint(content, Path(config.output) / "model.ckpt")
     return about
