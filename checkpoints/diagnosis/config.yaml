@@ -26,6 +26,7 @@ windows:
   - 6
   - 7
   - 8
+  target: statements
   validation: 0.04
   test: 0.0
   shift: 2.0
