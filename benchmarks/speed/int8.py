@@ -40,7 +40,9 @@ def quantised_classifier(source, folder):
     folding.log_severity_level = 3
     folding.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_BASIC
     folding.optimized_model_filepath = str(folder / "folded.onnx")
-    onnxruntime.InferenceSession(source, folding)
+    model = onnx.load(source)
+    model.graph.ClearField("sparse_initializer")  # the inputs' defaults, which the quantiser's shape inference refuses
+    onnxruntime.InferenceSession(model.SerializeToString(), folding)
     graph = onnx.load(folder / "folded.onnx").graph
     large = {each.name for each in graph.initializer if len(each.dims) == 2 and np.prod(each.dims) > SMALLEST_MATRIX}
     nodes = [n.name for n in graph.node if n.op_type == "MatMul" and n.input[1] in large and "filter" not in n.input[1]]

@@ -112,7 +112,7 @@ def race(name, prepare, fit, score):
         with torch.no_grad():
             outputs, labels = score(model)
         area = macro_aucs(outputs.numpy(), labels)["superclasses"]
-        print(f"{name}: {area:.3f} after {epochs} epoch(s), in {seconds:.0f} s", flush=True)
+        print(f"{name}: {area:.4f} after {epochs} epoch(s), in {seconds:.0f} s", flush=True)
         if area >= TARGET:
             return
 
