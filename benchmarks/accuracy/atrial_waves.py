@@ -15,14 +15,19 @@ LEADS = ("II", "III", "V1")  # in which the atrial waves are tallest
 STATEMENTS = [OUTPUTS.index(code) for code in ("AFIB", "AFLT")]
 
 
-def has_ventricular_fibrillation(record, lead):
-    return any(event.kind == "ventricular_fibrillation" for event in ecgnet.annotate(record, lead=lead).events())
+def has_ventricular_fibrillation(recording, lead):
+    return any(event.kind == "ventricular_fibrillation" for event in ecgnet.annotate(recording, lead=lead).events())
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ecgnet.InputWarning)
     folds = range(1, 9) if sys.argv[1:] == ["development"] else [ptb_xl.TEST_FOLD]
     ecgs = ptb_xl.read_folds(data_root() / ptb_xl.NAME, folds)
-    records = [record for record, labels in zip(ecgs.records, ecgs.labels, strict=True) if labels[STATEMENTS].any()]
+    recordings = [
+        ecgnet.read(record)
+        for record, labels in zip(ecgs.records, ecgs.labels, strict=True)
+        if labels[STATEMENTS].any()
+    ]
     for lead in LEADS:
-        print(f"{lead}: {sum(has_ventricular_fibrillation(record, lead) for record in records)} of {len(records)} ECGs")
+        count = sum(has_ventricular_fibrillation(recording, lead) for recording in recordings)
+        print(f"{lead}: {count} of {len(recordings)} ECGs")

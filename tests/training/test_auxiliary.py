@@ -73,7 +73,7 @@ def test_resting_ecgs_give_their_beats_unless_they_are_paced_flat_or_of_another_
     write_ptb_xl(tmp_path, [(signals, ["NORM"], 1), (signals, ["AFIB"], 1), *left_out])
     regular, irregular = resting_ecgs([1])
     assert regular.peaks / RATE == pytest.approx(synthetic_ecg(10, 500, 0, "N").peaks / 500, abs=0.02)
-    assert regular.leads.shape == (4, 10 * RATE) and len(irregular.anchors) > len(regular.anchors)
+    assert regular.leads.shape == (4, 10 * RATE) and irregular.weight > regular.weight
 
 
 @pytest.mark.parametrize(("arrest", "frames"), [(0.9, []), (0.1, list(range(6, 13)))])

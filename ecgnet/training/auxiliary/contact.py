@@ -80,7 +80,7 @@ def _come_off(rng: np.random.Generator, excerpt: Excerpt, during: np.ndarray, in
     else:
         elapsed = (seconds - rng.choice([0, 0, 1]) * rng.uniform(0, 2)).clip(0) / log_uniform(rng, 0.25, 5)
         course = np.exp(-elapsed) * (1 - rng.choice([0, 1]) * rng.uniform(0, 1) * elapsed)  # it may overshoot
-    if first > 0 and rng.random() < 0.3:  # the electrode slides, and the amplifier is overloaded
+    if first > 0 and rng.random() < 0.3:  # after the jump, the overloaded amplifier swings
         course *= drift(rng, excerpt.length, float(log_uniform(rng, 0.15, 1)))[: len(seconds)]
     if first > 0:
         course *= 1 - np.exp(-(seconds + 1 / RATE) / log_uniform(rng, 0.003, 0.12))

@@ -14,14 +14,27 @@ from ecgnet.training.auxiliary.detector_excerpts import LEADS, Excerpt, Excerpts
 from ecgnet.training.auxiliary.detector_records import DetectorRecord
 from ecgnet.training.draws import episodes, log_uniform, signs
 
+
+class _Group(NamedTuple):
+    """Shares of the examples that come from a group of records, and of its own examples that are altered."""
+
+    short: float
+    long: float = 0
+    with_another_rhythm: float = 1
+    with_added_noise: float = 1
+
+
 SHORT_BLOCKS = 7
 LONG_BLOCKS = 72
-_GROUP_SHARES = {
-    SHORT_BLOCKS: {
-        "beats": 0.42, "rhythms": 0.16, "clip": 0.13, "resting": 0.13, "flutter": 0.025, "noisy": 0.035, "alarms": 0.1
-    },
-    LONG_BLOCKS: {"beats": 0.7, "rhythms": 0.3},
-}  # fmt: skip
+_GROUPS = {
+    "beats": _Group(0.42, long=0.7),
+    "rhythms": _Group(0.16, long=0.3),
+    "clip": _Group(0.13),
+    "resting": _Group(0.13, with_another_rhythm=0.25),  # they are there for their own beats
+    "flutter": _Group(0.025),
+    "noisy": _Group(0.035),
+    "alarms": _Group(0.1, with_added_noise=0.3),  # they bring noise of their own
+}
 _RARE_SHARE = 1e-9  # of a group that has none, so that it is drawn only for want of any other
 _QUIET_SHARES = {SHORT_BLOCKS: 0.13, LONG_BLOCKS: 0.75}
 _NOT_AN_ECG_SHARE = 0.09
@@ -37,8 +50,6 @@ _NOISE_LEVEL_SHARES = {(0.01, 0.07): 0.18, (0.07, 0.35): 0.67, (0.35, 2): 0.15} 
 _RECORDED_NOISE_SHARE = 0.78
 _ARTEFACT_SHARE = 0.14  # of the rhythms that are not lethal
 _CLIPPED_SHARE = 0.15
-_ALARM_DISTURBED_SHARE = 0.3  # they bring noise of their own
-_RESTING_CHANGED_SHARE = 0.25  # they are there for their own beats
 
 # Noise in the ECG's band, as RMS over the QRS's peak-to-peak size: readable below one, unreadable above the other.
 _LIGHT_NOISE = 0.14
@@ -116,11 +127,12 @@ def _loudness(noise: np.ndarray) -> np.ndarray:
     return np.sqrt(np.abs(uniform_filter1d(power, 5)))
 
 
-def _cumulative_odds(records: list[DetectorRecord], shares: dict[str, float]) -> np.ndarray:
+def _cumulative_odds(records: list[DetectorRecord], blocks: int) -> np.ndarray:
     groups = np.array([record.group for record in records])
-    odds = np.array([1.0 + len(record.anchors) for record in records])
+    odds = np.array([record.weight + len(record.anchors) for record in records])
     for group in np.unique(groups):
-        odds[groups == group] *= shares.get(group, _RARE_SHARE) / odds[groups == group].sum()
+        share = _GROUPS[group].long if blocks == LONG_BLOCKS else _GROUPS[group].short
+        odds[groups == group] *= max(share, _RARE_SHARE) / odds[groups == group].sum()
     return np.cumsum(odds / odds.sum())
 
 
@@ -131,7 +143,7 @@ class DetectorExamples:
         self.rng = np.random.default_rng(seed)
         self.excerpts = Excerpts(records, self.rng)
         self.recorded_artefacts = [piece for record in records for piece in record.artefacts]
-        self.odds = {blocks: _cumulative_odds(records, shares) for blocks, shares in _GROUP_SHARES.items()}
+        self.odds = {blocks: _cumulative_odds(records, blocks) for blocks in (SHORT_BLOCKS, LONG_BLOCKS)}
 
     def _noise(self, length: int) -> np.ndarray:
         rng = self.rng
@@ -213,10 +225,9 @@ class DetectorExamples:
         rng = self.rng
         record = self.records[int(np.searchsorted(self.odds[blocks][:-1], rng.random()))]
         excerpt = self.excerpts.cut(record, blocks * BLOCK)
-        if record.group != "resting" or rng.random() < _RESTING_CHANGED_SHARE:
+        if rng.random() < _GROUPS[record.group].with_another_rhythm:
             self.excerpts.change_rhythm(excerpt)
-        if record.group == "alarms":
-            excerpt.noise_gain *= rng.random() < _ALARM_DISTURBED_SHARE
+        excerpt.noise_gain *= rng.random() < _GROUPS[record.group].with_added_noise
         if rng.random() < _DRIFT_SHARE:  # the size of the beats drifts
             gains = np.exp(rng.normal(0, 0.5, blocks + 1))
             gain = np.interp(excerpt.samples, BLOCK * np.arange(blocks + 1), gains)

@@ -27,6 +27,7 @@ _UNSURE_RHYTHMS = ("NOISE", "ASYS")
 _TACHYCARDIA_PIECE = 8 * RATE  # a tachycardia that is annotated as one may speed up into fibrillation
 _VERDICT_SAMPLES = 10 * RATE
 _SURE_ASYSTOLE_SAMPLES = 3 * RATE  # of the four seconds that define it
+_ASYSTOLE_WEIGHT = 5.0  # true ones are few
 _SPIKE_SMOOTHING = 0.03 * RATE
 _ARTEFACT_RATIO = 4  # of its RMS to that of the lead's calmest quarter
 _SHORTEST_ARTEFACT = 2 * RATE
@@ -46,6 +47,7 @@ class DetectorRecord:
     sinus: np.ndarray = field(default_factory=lambda: np.empty(0))  # those of N beats that no other overlaps
     anchors: list[np.ndarray] = field(default_factory=list)  # groups of positions that deserve more than their share
     artefacts: list[np.ndarray] = field(default_factory=list)  # stretches of a lead that hold little else
+    weight: float = 1.0  # its odds within its group; each group of anchors adds one
 
 
 def leads_of(recording: Recording) -> np.ndarray:
@@ -126,9 +128,11 @@ def _alarmed(record: Path, alarm: Alarm) -> DetectorRecord:
             fibrillation[last] = 1
         if alarm.kind == AlarmKind.ASYSTOLE:
             arrest[_asystole(leads)] = 1
-    # True asystoles are few, so each counts as several records.
-    anchors = [np.arange(length - _VERDICT_SAMPLES // 2, length)] * (5 if (arrest == 1).any() else 1)
-    return DetectorRecord(leads, None, fibrillation, noisy, arrest, "alarms", anchors=anchors, artefacts=artefacts)
+    anchors = [np.arange(length - _VERDICT_SAMPLES // 2, length)]
+    weight = _ASYSTOLE_WEIGHT if (arrest == 1).any() else 1.0
+    return DetectorRecord(
+        leads, None, fibrillation, noisy, arrest, "alarms", anchors=anchors, artefacts=artefacts, weight=weight
+    )
 
 
 def _power_spectrum(leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

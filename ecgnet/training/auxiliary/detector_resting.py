@@ -16,7 +16,7 @@ from ecgnet.training.auxiliary.detector_records import DetectorRecord, are_same_
 
 _KEPT_RANKS = [0, -3, -2, -1]  # by sharpness: a blunt QRS is like a pulse wave, and a sharp one like a pacing spike
 _IRREGULAR = [OUTPUTS.index(code) for code in ("AFIB", "AFLT", "PAC")]  # where no beat can be foreseen
-_IRREGULAR_EXTRA_DRAWS = 4
+_IRREGULAR_WEIGHT = 5.0
 _BEAT_OFFSETS = np.arange(-RATE // 5, RATE // 3)
 
 
@@ -39,8 +39,8 @@ def _resting(record: Path, is_irregular: bool) -> DetectorRecord | None:
         return None
     zeros = np.zeros(leads.shape[1], np.float32)
     noisy = np.broadcast_to(np.where(is_clean, 0, np.nan)[:, None], leads.shape)
-    anchors = [peaks] * (_IRREGULAR_EXTRA_DRAWS if is_irregular else 0)
-    return DetectorRecord(leads, peaks, zeros, noisy, zeros, "resting", anchors=anchors)
+    weight = _IRREGULAR_WEIGHT if is_irregular else 1.0
+    return DetectorRecord(leads, peaks, zeros, noisy, zeros, "resting", weight=weight)
 
 
 def resting_ecgs(folds: Collection[int]) -> Iterator[DetectorRecord]:
