@@ -76,9 +76,14 @@ def damaged():
             x + gains * noise[np.arange(len(x))[:, None] + rng.integers(len(noise) - len(x), size=len(gains))]
         )
 
+    def with_swapped_arms(x):
+        leads, exchanged = recordings[0].leads, {"II": "III", "III": "II", "AVR": "AVL", "AVL": "AVR"}
+        return np.where(np.array(leads) == "I", -x, x[:, [leads.index(exchanged.get(name, name)) for name in leads]])
+
     damages = {"none": lambda x: x, "the first 5 s alone": lambda x: x[:500]}
     damages |= {f"{kind}, {mv} mV": with_noise(kind, mv) for kind in ("muscle", "motion") for mv in (0.1, 0.2)}
     damages |= {f"muscle on V2 alone, {mv} mV": with_noise("muscle", mv, "V2") for mv in (0.2, 0.4, 0.8)}
+    damages["arm electrodes swapped"] = with_swapped_arms
     rows = [["damage", "refused, %", "superclass AUC of the others"]]
     for name, damage in damages.items():
         probabilities, is_refused = predicted(

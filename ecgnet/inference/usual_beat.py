@@ -29,6 +29,8 @@ _PLAUSIBLE_MV = (0.1, 50)  # the range of the largest lead; a mistaken unit is o
 _MOST_LEAD_NOISE_MV = 0.25
 _MOST_MEAN_NOISE_MV = 0.07  # over the leads; beyond it the statements suffer
 _CLEAN = 0.35  # a noise level that most resting ECGs stay under
+_P_WAVE, _QRS, _T_WAVE = slice(12, 32), slice(32, 50), slice(52, None)  # of the usual beat
+_MIRRORED_CORRELATION = -0.4
 _RR_FLOOR = 0.005  # keeps the logarithms of a perfectly regular rhythm finite
 
 
@@ -43,6 +45,21 @@ class UsualBeat(NamedTuple):
     def noise_level(self) -> float:
         """Above 1, one lead or all together are too noisy to read."""
         return max(self.noise_mv.max() / _MOST_LEAD_NOISE_MV, self.noise_mv.mean() / _MOST_MEAN_NOISE_MV)
+
+
+def _correlation(pair: np.ndarray) -> float:
+    """Of two waves, each above the line between its ends."""
+    first, second = pair - np.linspace(pair[:, 0], pair[:, -1], pair.shape[1], axis=1)
+    return float(first @ second / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-12))
+
+
+def _has_swapped_arms(shape: np.ndarray) -> bool:
+    """Leads I and V6 both face the left of the heart. Swapping the arm electrodes turns only the first over."""
+    pair = shape[[LEADS.index("I"), LEADS.index("V6")]]
+    agreement = np.mean([_correlation(pair[:, wave]) for wave in (_P_WAVE, _QRS, _T_WAVE)])
+    # After a lateral infarction it is V6 that points down.
+    points_down = -pair[0, _QRS].min() > pair[0, _QRS].max()
+    return bool(points_down and agreement < _MIRRORED_CORRELATION)
 
 
 def has_standard_leads(recording: Recording) -> bool:
@@ -128,7 +145,7 @@ def _usual_beat(recording: Recording, start: int, stop: int) -> UsualBeat:
     return UsualBeat(shape.T.astype(np.float32), covariates, noise_mv, start / recording.fs, stop / recording.fs)
 
 
-def usual_beat(recording: Recording, *, refuses_noise: bool = True) -> UsualBeat:
+def usual_beat(recording: Recording, *, refuses_faults: bool = True) -> UsualBeat:
     """From the first clean ten seconds, or else the least noisy. A long recording is tried at evenly spaced times."""
     recording = _independent_leads(recording)
     length = min(round(STRIP_S * recording.fs), len(recording))
@@ -144,7 +161,9 @@ def usual_beat(recording: Recording, *, refuses_noise: bool = True) -> UsualBeat
     if not found:
         raise InputError(max(errors, key=errors.count))
     best = min(found, key=lambda each: each.noise_level)
-    if refuses_noise and best.noise_level > 1:
+    if refuses_faults and best.noise_level > 1:
         worst = LEADS[best.noise_mv.argmax()]
         raise InputError(f"it is too noisy to read, above all in lead {worst}; check the electrodes, and record again")
+    if refuses_faults and _has_swapped_arms(best.shape):
+        raise InputError("lead I is upside down, as when the arm electrodes are swapped; check them, and record again")
     return best

@@ -76,6 +76,7 @@ def with_v2(values):
         ({"signals": eight_leads() * 1000}, "correct the unit"),
         ({"signals": eight_leads() / 1000}, "correct the unit"),
         ({"signals": eight_leads(3)}, "lasts 3.0 s"),
+        ({"signals": eight_leads() * [-1, *[1] * 7]}, "the arm electrodes are swapped"),
         (with_v2(lambda x: 0 * x), "lead V2 is flat"),
         (with_v2(lambda x: np.where(np.arange(len(x)) < 1250, x, 0)), "lead V2 is flat"),
         (with_v2(lambda x: np.where(np.arange(len(x)) < 1250, x, np.nan)), "lead V2 lacks many samples"),
@@ -90,6 +91,10 @@ def with_v2(values):
 def test_what_cannot_be_diagnosed_is_refused_with_its_cause(arguments, cause):
     with pytest.raises(ecgnet.InputError, match=cause):
         diagnosed(**arguments)
+
+
+def test_a_v6_that_points_down_is_no_sign_of_swapped_electrodes():
+    assert "SR" in diagnosed(eight_leads() * [*[1] * 7, -1]).probabilities
 
 
 def test_a_beat_classifier_gives_no_diagnoses():

@@ -22,7 +22,7 @@ def _prepared(record: Path) -> usual_beat.UsualBeat | None:
     """Noisy ECGs are kept, since their labels hold. Only one with no usual beat at all is left out."""
     recording = read(record)
     try:
-        return usual_beat.usual_beat(recording, refuses_noise=False)
+        return usual_beat.usual_beat(recording, refuses_faults=False)
     except InputError:
         return None
 
