@@ -24,6 +24,10 @@ class Ecgs(NamedTuple):
     folds: np.ndarray
     labels: np.ndarray  # (records, OUTPUTS), whatever the likelihood that the table gives, as in its benchmark
 
+    def have(self, *codes: str) -> np.ndarray:
+        """Whether each ECG has any of these statements."""
+        return np.asarray(self.labels[:, [OUTPUTS.index(code) for code in codes]].any(1))
+
 
 def is_ptb_xl(folder: Path) -> bool:
     return folder.name == NAME or (folder / TABLE).is_file()

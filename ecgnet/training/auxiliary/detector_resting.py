@@ -11,11 +11,10 @@ from ecgnet.dsp import qrs
 from ecgnet.frames import RATE
 from ecgnet.inference.pipeline import detect
 from ecgnet.inference.reading import read
-from ecgnet.results.statements import OUTPUTS
 from ecgnet.training.auxiliary.detector_records import DetectorRecord, are_same_beats, leads_of
 
 _KEPT_RANKS = [0, -3, -2, -1]  # by sharpness: a blunt QRS is like a pulse wave, and a sharp one like a pacing spike
-_IRREGULAR = [OUTPUTS.index(code) for code in ("AFIB", "AFLT", "PAC")]  # where no beat can be foreseen
+_IRREGULAR = ("AFIB", "AFLT", "PAC")  # where no beat can be foreseen
 _IRREGULAR_WEIGHT = 5.0
 _BEAT_OFFSETS = np.arange(-RATE // 5, RATE // 3)
 
@@ -47,6 +46,6 @@ def resting_ecgs(folds: Collection[int]) -> Iterator[DetectorRecord]:
     """Of these folds of PTB-XL. Paced ones are left out, since both detectors may take a spike for the beat."""
     if folds:
         ecgs = ptb_xl.read_folds(data_root() / ptb_xl.NAME, folds)
-        for record, labels in zip(ecgs.records, ecgs.labels, strict=True):
-            if not labels[OUTPUTS.index("PACE")] and (resting := _resting(record, labels[_IRREGULAR].any())):
+        for record, is_paced, is_irregular in zip(ecgs.records, ecgs.have("PACE"), ecgs.have(*_IRREGULAR), strict=True):
+            if not is_paced and (resting := _resting(record, is_irregular)):
                 yield resting
