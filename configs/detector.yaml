@@ -4,7 +4,6 @@ output: runs/detector
 steps: 40000
 learning_rate: 2.5e-3
 seed: 1
-bfloat16: true
 batch_size: 32
 ptb_xl: [1, 2, 3, 4, 5, 6]
 train:

@@ -26,7 +26,7 @@ class AuxiliaryConfig:
     batch_size: int = 32
     learning_rate: float = 3e-3
     seed: int = 0
-    bfloat16: bool = False  # faster on a CPU that has it in hardware
+    bfloat16: bool = False  # faster on a CPU that has it in hardware, and far slower on any other
     init_from: str | None = None  # a checkpoint to go on from
 
     def records(self) -> list[Path]:
