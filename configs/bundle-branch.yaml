@@ -11,6 +11,6 @@ model:
   transform_dropout: 0.3
 balance: 0
 trainer:
-  max_epochs: 8
-  patience: 8
+  max_epochs: 10
+  patience: 10
   keep: last

@@ -3,7 +3,7 @@
 python -m benchmarks.accuracy.paroxysms [--development] [MODEL ...]
 
 Each episode is cut from one lead of a PTB-XL ECG at over 100 a minute. The sinus rhythm is that of the normal ECG
-whose QRS in this lead is most alike. The ECGs are those of folds 9 and 10, or for development of folds 7 and 8.
+whose QRS in this lead is most alike. The ECGs are those of folds 7, 8 and 10. For development, fold 10 is left out.
 """
 
 import argparse
@@ -95,7 +95,7 @@ if __name__ == "__main__":
     parser.add_argument("models", nargs="*", default=["default"])
     parser.add_argument("--development", action="store_true")
     arguments = parser.parse_args()
-    recordings = list(cases([7, 8] if arguments.development else [9, ptb_xl.TEST_FOLD]))
+    recordings = list(cases([7, 8] if arguments.development else [7, 8, ptb_xl.TEST_FOLD]))
     for name in arguments.models:
         model, totals = load_model(name), defaultdict(Counter)
         for rhythm, beats, signal, episodes in recordings:

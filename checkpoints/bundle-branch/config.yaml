@@ -4,8 +4,8 @@ optimizer:
   learning_rate: 0.008
   weight_decay: 0.2
 trainer:
-  max_epochs: 8
-  patience: 8
+  max_epochs: 10
+  patience: 10
   keep: last
   accelerator: auto
   devices: 1

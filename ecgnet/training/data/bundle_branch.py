@@ -26,7 +26,7 @@ _LEAD_ODDS = (0.7, 0.15, 0.15)  # within a group
 _HOLTER_LAYOUTS = {(1,): 0.38, (1, 2): 0.22, (1, 3): 0.06, (0, 1): 0.05, (2, 3): 0.04, (4, 5): 0.15, (): 0.1}
 _WATCH_LAYOUTS = {(4,): 1.0}
 # Copies of an ECG without and with a block. Holter patients have more blocks than PTB-XL's, and watch owners fewer.
-_STANDARD_COPIES, _HOLTER_COPIES, _WATCH_COPIES = (2, 2), (2, 7), (3, 1)
+_STANDARD_COPIES, _HOLTER_COPIES, _WATCH_COPIES = (4, 4), (4, 14), (6, 2)
 _NOISE = (0.002, 0.04)  # of the QRS
 
 
