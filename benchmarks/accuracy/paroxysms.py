@@ -9,7 +9,8 @@ whose QRS in this lead is most alike. The ECGs are those of folds 7, 8 and 10. F
 import argparse
 import warnings
 from collections import Counter, defaultdict
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,11 +33,12 @@ CUT_S = 0.06  # before a peak, so that each P wave stays with the interval befor
 QRS_OFFSETS = np.arange(-6, 10)
 
 
-class Strip(NamedTuple):
+@dataclass
+class Strip:
     signal: np.ndarray
     peaks: np.ndarray
 
-    @property
+    @cached_property
     def qrs(self):
         usual = np.median(self.signal[self.peaks[:, None] + QRS_OFFSETS], 0)
         return usual - usual.mean()
