@@ -10,6 +10,7 @@ from ecgnet.training.batches import BatchMaker
 from ecgnet.training.data.intervals import RecordedRhythms
 from ecgnet.training.data.labels import INDEX
 from ecgnet.training.draws import episodes
+from tests.synthetic import synthetic_ecg
 from tests.training.batches import OFF, batch_of, corpus_of, plan_at, plans_of
 
 
@@ -55,6 +56,23 @@ def test_each_sequence_gets_its_own_draws_and_the_others_are_left_alone(rhythm):
     assert len(np.unique(rows[:20], axis=0)) > 12
     assert (rows[20:] == rows[-1]).all()
     assert plan.rr[-1] == pytest.approx(0.8)
+
+
+def test_a_fast_run_in_a_paced_rhythm_is_ventricular_unless_it_keeps_its_spikes():
+    plan = planned(rhythms.pacing)
+    is_fast, has_spike = plan.rr < 0.6, plan.bump_height.any(0)
+    assert set(plan.labels[is_fast & has_spike]) == {INDEX["/"]}
+    assert set(plan.labels[is_fast & ~has_spike]) == {INDEX["V"]}
+    np.testing.assert_array_equal(plan.paced, plan.labels == INDEX["/"])
+
+
+def test_a_paced_patient_is_given_ventricular_runs_and_no_atrial_rhythm():
+    ecg = synthetic_ecg(120, pattern="NNNNNNNV")
+    paced = ecg._replace(symbols=np.char.replace(ecg.symbols, "N", "/"))
+    plans = plans_of(corpus_of(paced), OFF | {"retime": 1}, batch_size=64)
+    labels = BatchMaker(plans)(plan_at(plans, 0)).labels
+    assert set(labels.unique().tolist()) == {INDEX["/"], INDEX["V"]}
+    assert (labels == INDEX["V"]).unfold(1, 5, 1).all(-1).any()
 
 
 def test_episodes_have_about_their_mean_lengths():

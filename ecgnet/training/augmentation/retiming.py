@@ -20,6 +20,7 @@ from ecgnet.training.data.preparation import Origin
 from ecgnet.training.data.sequences import LEADS, Sequences, pick_leads, spread_over_patients
 from ecgnet.training.draws import WeightedDraws, signs
 
+_IS_PACED = mask_of("/", Diagnosis.PACED)
 _STEADY_CHANGE = 0.13
 _FASTEST_SOURCE_S = 0.5
 _FEWEST_STEADY_BEATS = 6
@@ -66,11 +67,12 @@ def _qrs_widths(corpus: Corpus) -> np.ndarray:
 
 
 def _steady_beats(corpus: Corpus) -> np.ndarray:
-    """Normal beats in sinus rhythm with an ordinary interval on both sides."""
+    """Paced beats, and normal ones in sinus rhythm, with an ordinary interval on both sides."""
     rr = corpus.intervals
     normal = mask_of(*"NLRB", Diagnosis.NORMAL)[corpus.labels] & (corpus.rhythm[:, 0] == 0)
+    usual = normal | _IS_PACED[corpus.labels]
     change = np.abs(np.diff(np.log(rr.clip(1e-3)), prepend=0))
-    steady = normal & np.roll(normal, 1) & np.roll(normal, -1) & (rr > _FASTEST_SOURCE_S)
+    steady = usual & np.roll(usual, 1) & np.roll(usual, -1) & (rr > _FASTEST_SOURCE_S)
     steady &= np.maximum(change, np.roll(change, -1)) < _STEADY_CHANGE
     steady &= corpus.origins[corpus.record_of] != Origin.DISTURBED
     return steady & (np.bincount(corpus.record_of, steady)[corpus.record_of] >= _FEWEST_STEADY_BEATS)
@@ -111,7 +113,7 @@ class RetimedSequences:
         odds = (1 - diagnosed_share) * spread_over_patients(corpus, steady & annotated, 1)
         odds += diagnosed_share * spread_over_patients(corpus, steady & ~annotated, 1)
         self.widths = _qrs_widths(corpus)
-        odds *= np.where(self.widths > _WIDE_S, _WIDE_WEIGHT, 1)[corpus.record_of]
+        odds *= np.where((self.widths > _WIDE_S)[corpus.record_of] & ~_IS_PACED[corpus.labels], _WIDE_WEIGHT, 1)
         self.steady = _BeatPool(corpus, steady, odds)
         ventricular = annotated & (corpus.labels == INDEX["V"])
         self.donors = _BeatPool(corpus, ventricular, spread_over_patients(corpus, ventricular, 0.8))
@@ -145,8 +147,11 @@ class RetimedSequences:
             each not in (rhythms.sinus_tachycardia, rhythms.intermittent_block) for each in rhythms.RHYTHMS
         ]
         plan.set(plan.chance(_WIDENED_SHARE) & np.take(may_be_blocked, drawn), qrs_speed=plan.uniform(0.55, 0.85))
+        is_paced = _IS_PACED[labels].any(1, keepdims=True)  # and so can have none of the sinus node's rhythms
+        plan.set(is_paced, paced=_IS_PACED[labels], fibrillation=np.nan)
+        plan.apply(rhythms.runs_in_a_paced_rhythm, is_paced)
         for index, rhythm in enumerate(rhythms.RHYTHMS):
-            plan.apply(rhythm, drawn == index)
+            plan.apply(rhythm, (drawn == index) & ~is_paced)
         has_own_beats = ~plan.is_transplanted.all(1, keepdims=True)
         plan.apply(rhythms.add_stray_ventricular_beats, plan.chance(_STRAY_SHARE) & has_own_beats)
         # A fast rhythm whose onset is out of view may as well be a sinus rhythm that eases.
@@ -158,17 +163,19 @@ class RetimedSequences:
         """The timing and the labels alone."""
         return self._plan(rng, self._steady_sequences(rng, count, length)[0], leads=0)
 
-    def _transplant(self, plan: RhythmPlan, records: np.ndarray, leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _transplant(
+        self, plan: RhythmPlan, where: np.ndarray, own_share: float, records: np.ndarray, leads: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """A ventricular beat for each place, the patient's own or another's, and the leads to take it from."""
         rng, pool = plan.rng, self.donors
-        is_own = (pool.counts[records] > 0) & plan.chance(_OWN_DONOR_SHARE)
+        is_own = (pool.counts[records] > 0) & plan.chance(own_share)
         own = pool.bounds[records] + rng.integers(np.maximum(pool.counts[records], 1))
         anchors = np.where(is_own, own, pool.draws.draw(rng, records.shape))
         records = pool.record_of[anchors]
         first = pool.bounds[records]
         variety = (plan.by_beat() * rng.choice([1, 1, 4], records.shape)).astype(int)
         gain = np.where(is_own, 1, signs(rng, plan.t_height.shape) * plan.log_by_lead(0.7, 1.4))
-        plan.set(plan.is_transplanted, gain=gain * plan.jitter(0.06 + plan.unevenness), p_gain=1, p_delay=0)
+        plan.set(where, gain=gain * plan.jitter(0.06 + plan.unevenness), p_gain=1, p_delay=0)
         beats = pool.beats[first + (anchors - first + variety) % pool.counts[records]]
         return beats, np.where(is_own[..., None], leads, pick_leads(self.corpus, records, rng))
 
@@ -202,11 +209,13 @@ class RetimedSequences:
         is_a_child = is_fast & plan.chance(_CHILD_SHARE) & ~moved.all(1, keepdims=True)
         plan.set(is_a_child, speed=(0.85 / usual_s) ** plan.uniform(0.2, 1))
 
-        leads = pick_leads(corpus, records, rng)
+        leads = own_leads = pick_leads(corpus, records, rng)
         if self.donors.draws:
-            donors, donor_leads = self._transplant(plan, records, leads)
-            beats = np.where(moved, donors, beats)
-            leads = np.where(moved[..., None], donor_leads, leads)
+            # Paced beats have a donor of their own, so that ventricular ones among them differ in shape.
+            for where, own_share in ((moved & (plan.paced == 1), 0), (moved & (plan.paced == 0), _OWN_DONOR_SHARE)):
+                donors, donor_leads = self._transplant(plan, where, own_share, records, own_leads)
+                beats = np.where(where, donors, beats)
+                leads = np.where(where[..., None], donor_leads, leads)
         else:
             plan.distort(moved, _WIDEST_STAND_IN)
             plan.set(moved, p_gain=0, labels=INDEX[IGNORED], fibrillation=np.nan, paced=np.nan)

@@ -26,6 +26,9 @@ _CHANGED_SHAPE_SHARE = 0.3  # of the supraventricular tachycardias
 _POLYMORPHIC_SHARE = 0.15  # of the ventricular ones
 _ERRATIC_SHARE = 0.6  # of the easing sinus rhythms
 _PAROXYSMAL_SHARE = 0.25  # of the atrial fibrillation and flutter
+_PACED_WITH_RUNS_SHARE = 0.45
+_TRACKING_SHARE = 0.4  # of those runs
+_FASTEST_PACING_S = 0.43  # 140 bpm, a little over the usual upper rate
 
 
 def _previous(mask: np.ndarray) -> np.ndarray:
@@ -272,6 +275,17 @@ def sinus_tachycardia(plan: RhythmPlan) -> None:
     plan.rr *= _breathing(plan, liveliness * plan.log_uniform(0.002, 0.04))
 
 
+def runs_in_a_paced_rhythm(plan: RhythmPlan) -> None:
+    """Ventricular ones, which have no spikes; or the pacemaker follows a fast atrium, with the same beats as before."""
+    brief = plan.episodes(plan.log_uniform(2, 15), plan.log_uniform(8, 40))
+    is_tracking = plan.chance(_TRACKING_SHARE)
+    running = np.where(plan.chance(0.6), brief, plan.part(whole_share=0)) & ((plan.paced == 1) | ~is_tracking)
+    pace = np.where(is_tracking, plan.uniform(_FASTEST_PACING_S, 0.6), plan.log_uniform(0.26, 0.6))
+    plan.set(running, rr=np.minimum(plan.rr, pace * plan.jitter(plan.log_uniform(0.003, 0.06))))
+    plan.make_ventricular(running & ~is_tracking)
+    plan.set(running & ~is_tracking, paced=0, bump_height=0, qrs_speed=plan.uniform(0.6, 1.1))
+
+
 def pacing(plan: RhythmPlan) -> None:
     """A spike before each ventricular beat, at a fixed rate; or before each P wave, which leaves the beat normal."""
     paced = plan.part(whole_share=0.6)
@@ -281,6 +295,7 @@ def pacing(plan: RhythmPlan) -> None:
     plan.add_bumps(paced, plan.log_by_lead(0.08, 1.2), lead_time, plan.uniform(0.003, 0.005))
     plan.make_ventricular(paced & ~is_atrial)
     plan.set(paced & ~is_atrial, labels=INDEX["/"], fibrillation=np.nan, paced=1)
+    plan.apply(runs_in_a_paced_rhythm, plan.chance(_PACED_WITH_RUNS_SHARE) & ~is_atrial)
 
 
 def interpolated_beats(plan: RhythmPlan) -> None:
@@ -328,6 +343,6 @@ RHYTHMS: dict[Callable[[RhythmPlan], None], float] = {
     sinus_tachycardia: 0.3,
     ventricular_rhythm: 0.12,
     wide_usual_beats: 0.03,
-    pacing: 0.04,
+    pacing: 0.06,
     interpolated_beats: 0.05,
 }
