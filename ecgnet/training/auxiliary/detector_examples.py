@@ -27,13 +27,13 @@ class _Group(NamedTuple):
 SHORT_BLOCKS = 7
 LONG_BLOCKS = 72
 _GROUPS = {
-    "beats": _Group(0.42, long=0.7),
-    "rhythms": _Group(0.16, long=0.3),
-    "clip": _Group(0.13),
-    "resting": _Group(0.13, with_another_rhythm=0.25),  # they are there for their own beats
-    "flutter": _Group(0.025),
-    "noisy": _Group(0.035),
-    "alarms": _Group(0.1, with_added_noise=0.3),  # they bring noise of their own
+    "beats": _Group(0.32, long=0.7),
+    "rhythms": _Group(0.125, long=0.3),
+    "clip": _Group(0.33),
+    "resting": _Group(0.1, with_another_rhythm=0.25),  # they are there for their own beats
+    "flutter": _Group(0.02),
+    "noisy": _Group(0.025),
+    "alarms": _Group(0.08, with_added_noise=0.3),  # they bring noise of their own
 }
 _RARE_SHARE = 1e-9  # of a group that has none, so that it is drawn only for want of any other
 _QUIET_SHARES = {SHORT_BLOCKS: 0.13, LONG_BLOCKS: 0.75}
