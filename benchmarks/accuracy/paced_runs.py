@@ -7,7 +7,6 @@ was model-labelled, by ``default``. A paced run repeats the patient's own beat, 
 atrium. The ECGs are those of fold 10, or for development of folds 7 and 8.
 """
 
-import argparse
 import warnings
 from itertools import compress, cycle
 
@@ -15,6 +14,7 @@ import numpy as np
 
 import ecgnet
 from benchmarks.accuracy.alarms import VENTRICULAR
+from benchmarks.experiments import parse_arguments
 from ecgnet.datasets import ptb_xl
 from ecgnet.datasets.splits import data_root
 from ecgnet.evaluation.tables import table
@@ -81,10 +81,7 @@ def is_reported(signal, model):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ecgnet.InputWarning)
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("models", nargs="*", default=["default"])
-    parser.add_argument("--development", action="store_true")
-    arguments = parser.parse_args()
+    arguments = parse_arguments(__doc__)
     recordings = list(cases([7, 8] if arguments.development else [ptb_xl.TEST_FOLD]))
     for name in arguments.models:
         model, rows = load_model(name), [[name, "runs", *(f"% VT or VF, {view}" for view in VIEWS)]]

@@ -6,7 +6,6 @@ Each episode is cut from one lead of a PTB-XL ECG at over 100 a minute. The sinu
 whose QRS in this lead is most alike. The ECGs are those of folds 7, 8 and 10. For development, fold 10 is left out.
 """
 
-import argparse
 import warnings
 from collections import Counter, defaultdict
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from functools import cached_property
 import numpy as np
 
 import ecgnet
+from benchmarks.experiments import parse_arguments
 from ecgnet.datasets import ptb_xl
 from ecgnet.datasets.splits import data_root
 from ecgnet.evaluation.statistics import percent
@@ -93,10 +93,7 @@ def counts_of(signal, episodes, model):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ecgnet.InputWarning)
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("models", nargs="*", default=["default"])
-    parser.add_argument("--development", action="store_true")
-    arguments = parser.parse_args()
+    arguments = parse_arguments(__doc__)
     recordings = list(cases([7, 8] if arguments.development else [7, 8, ptb_xl.TEST_FOLD]))
     for name in arguments.models:
         model, totals = load_model(name), defaultdict(Counter)

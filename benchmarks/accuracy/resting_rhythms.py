@@ -5,13 +5,13 @@ python -m benchmarks.accuracy.resting_rhythms [--development] [MODEL ...]
 The ECGs are those of fold 10, or for development of folds 7 and 8. Any with ventricular ectopy are left out.
 """
 
-import argparse
 import warnings
 from itertools import compress
 
 import numpy as np
 
 import ecgnet
+from benchmarks.experiments import parse_arguments
 from ecgnet.datasets import ptb_xl
 from ecgnet.datasets.splits import data_root
 from ecgnet.evaluation.tables import table
@@ -48,10 +48,7 @@ def findings_of(recording, model):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ecgnet.InputWarning)
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("models", nargs="*", default=["default"])
-    parser.add_argument("--development", action="store_true")
-    arguments = parser.parse_args()
+    arguments = parse_arguments(__doc__)
     recordings = dict(groups([7, 8] if arguments.development else [ptb_xl.TEST_FOLD]))
     for name in arguments.models:
         model, rows = load_model(name), [[name, "leads", *(f"% {finding}" for finding in FINDINGS)]]
