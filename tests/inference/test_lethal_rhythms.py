@@ -106,6 +106,17 @@ def test_coarse_atrial_fibrillation_over_a_slow_ventricle_is_not_ventricular(see
     assert serious_kinds(beats) <= {"atrial_fibrillation"}
 
 
+PACED = [(-0.07, 0.002, 0.8), (0, 0.04, -1.1), (0.3, 0.07, 0.45)]
+
+
+@pytest.mark.parametrize(("symbol", "expected"), [("V", {"ventricular_tachycardia"}), ("/", set())])
+def test_a_fast_run_in_a_paced_rhythm_is_a_tachycardia_unless_it_is_paced(symbol, expected):
+    times = np.cumsum([0.86] * 40 + [0.5] * 8 + [0.86] * 40)
+    beats = list(zip(times, "/" * 40 + symbol * 8 + "/" * 40, strict=True))
+    ecg = drawn(beats, times[-1] + 0.6, shapes=SHAPES | {"/": PACED})
+    assert serious_kinds(ecgnet.annotate(ecg.signal, FS)) == expected
+
+
 def test_a_sinus_rhythm_that_quickens_and_eases_is_no_run():
     swell = [0.93, 0.8, 0.7, 0.66, 0.64, 0.65, 0.68, 0.78, 0.98, 1.1]
     ecg = from_rhythms(("N", steady(1, 30)), ("N", swell), ("N", steady(1.05, 30)))
