@@ -2,7 +2,7 @@
 
 python -m benchmarks.accuracy.transforms [FOLDER]
 
-The 35 trainings take 40 minutes on one core. With a folder they are kept there, and the command resumes.
+The 35 trainings take over an hour on one core. With a folder they are kept there, and the command resumes.
 """
 
 import sys
